@@ -1,0 +1,89 @@
+"""Errors, warnings, and the places in the user's text that they point at."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Place:
+    """A stretch of text as the user typed it. Lines and columns count from 1."""
+
+    file: str
+    line: int
+    column: int
+    text: str = ""
+    line_text: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}"
+
+    def excerpt(self) -> str:
+        """The line, with carets under the stretch."""
+        start = max(0, self.column - 61)
+        shown = self.line_text[start : start + 140]
+        before = shown[: self.column - 1 - start].expandtabs(4)
+        width = max(1, min(len(self.text.split("\n")[0]), len(shown) - (self.column - 1 - start)))
+        return f"    {shown.expandtabs(4)}\n    {' ' * len(before)}{'^' * width}"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One mistake in a model, with the way to mend it."""
+
+    message: str
+    place: Place
+    hint: str = ""
+
+    def __str__(self) -> str:
+        hint = f"\n    {self.hint}" if self.hint else ""
+        return f"{self.place}: {self.message}\n{self.place.excerpt()}{hint}"
+
+
+class ShiftError(Exception):
+    """The root of every error that shift_nb raises."""
+
+    def _render_traceback_(self) -> list[str]:
+        # IPython prints this in place of a traceback: the fault is in the model, not in Python.
+        return [f"\x1b[1;31m{type(self).__name__}\x1b[0m: {self}"]
+
+
+class CompileError(ShiftError):
+    """Mistakes in a model's text. `line` and `column` are those of the first of `problems`."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        super().__init__(tuple(problems))
+        self.problems = tuple(problems)
+        self.line = problems[0].place.line
+        self.column = problems[0].place.column
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class SimulationError(ShiftError):
+    """A run cannot go on. The world stays at its last good state."""
+
+    time: float | None = None
+    component: int | None = None
+    line: int | None = None
+
+
+class ZenoError(SimulationError):
+    """Transitions follow one another without end while time stands still, or nearly so."""
+
+
+class UnknownNameError(ShiftError, KeyError, AttributeError):
+    """No such type, variable, global or component. Mappings and `hasattr` understand it."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class ArgumentError(ShiftError, ValueError, TypeError):
+    """A value given from Python that makes no sense where it was given."""
+
+
+class ShiftWarning(UserWarning):
+    """Something that is allowed, but probably not meant."""
