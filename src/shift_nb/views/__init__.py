@@ -1,0 +1,1 @@
+"""Pictures of models and worlds: plots, diagrams, the animation and the dashboard."""
