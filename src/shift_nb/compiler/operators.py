@@ -1,0 +1,204 @@
+"""Checking literals, names, operators and conditionals."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from shift_nb.compiler import typed as t
+from shift_nb.compiler.analysis import varies
+from shift_nb.compiler.predefined import ARITY
+from shift_nb.compiler.report import each
+from shift_nb.compiler.scope import Scope, brief, its_type
+from shift_nb.compiler.valuetypes import COLLECTIONS, NIL, default, is_open, join, settle
+from shift_nb.errors import Place
+from shift_nb.syntax.tokens import Token
+from shift_nb.syntax.tree import Node, Syntax
+
+_LITERALS: dict[str, tuple[t.ValueType, bool | None]] = {
+    "true": (t.LOGICAL, True),
+    "false": (t.LOGICAL, False),
+    "nil": (NIL, None),
+}
+_CLOCK = "Time is not built in. Declare 'state continuous number t;' with the flow t' = 1."
+_HABITS = {
+    **dict.fromkeys(("None", "null", "NULL"), "An empty link is written nil."),
+    **dict.fromkeys(("t", "time"), _CLOCK),
+    **dict.fromkeys(("pi", "PI"), "Define it: global number pi := acos(-1);"),
+    "True": "Write true.",
+    "False": "Write false.",
+    "this": "A component calls itself self.",
+}
+_LOGIC: dict[str, Any] = {"disjunction": "or", "exclusion": "xor", "conjunction": "and"}
+_ORDERINGS = ("<", "<=", ">", ">=")
+
+
+def number(scope: Scope, token: Token) -> t.Expression:
+    value = float(token.value)
+    if math.isinf(value):
+        raise scope.report.fail("This number is too large.", token.place, "The largest is 1.7e308.")
+    return t.Constant(t.NUMBER, token.place, value)
+
+
+def symbol(scope: Scope, token: Token) -> t.Expression:
+    return t.Constant(t.SYMBOL, token.place, token.value[1:])
+
+
+def string(scope: Scope, token: Token) -> t.Expression:
+    word = token.value[1:-1] if token.value[1:-1].isidentifier() else "name"
+    raise scope.report.fail("SHIFT has no strings.", token.place, f"Use a symbol: ${word}")
+
+
+def name(scope: Scope, token: Token) -> t.Expression:
+    word, place = token.value, token.place
+    if word in _LITERALS:
+        value_type, value = _LITERALS[word]
+        return t.Constant(value_type, place, value)
+    if word == "self":
+        if scope.owner is None:
+            hint = "Pass the component as an argument." if scope.calls else ""
+            raise scope.report.fail("'self' has a meaning only inside a type.", place, hint)
+        return t.Self(t.ValueType("link", scope.owner.name), place)
+    found = scope.find(word)
+    if found is None:
+        message = f"There is no variable called '{word}'."
+        raise scope.report.missing(word, message, place, _hint(scope, word))
+    scope.environment.require_known(found.type)
+    if isinstance(found, t.Variable):
+        return t.Read(found.type, place, found)
+    if found.type == NIL or (found.type.kind in COLLECTIONS and found.type.element is None):
+        # It can only be nil or empty, and as a literal it takes the type that each use wants.
+        return default(found.type, place)
+    return t.LocalRead(found.type, place, found)
+
+
+def _hint(scope: Scope, word: str) -> str:
+    environment, owner = scope.environment, scope.owner
+    if word in scope.hints:
+        return scope.hints[word]
+    if word in environment.signatures or word in ARITY:
+        return f"{word} is a function. Call it with parentheses: {word}(...)"
+    if owner and owner.parent and word in environment.members[owner.parent.name]:
+        return f"It is a state variable of {owner.parent.name}. Subtypes do not inherit those."
+    if word in environment.types:
+        return f"{word} is a type. create({word}) makes one; components({word}) gives them all."
+    if near := _HABITS.get(word) or scope.report.suggest(word, scope.visible()):
+        return near
+    for link in (*scope.locals.values(), *scope.variables.values()):
+        if word in environment.members.get(link.type.name, ()):
+            return f"To read the {word} of {link.name}, write {word}({link.name})."
+    return f"Declare it, as in '{'state' if owner else 'global'} number {word};'."
+
+
+def chain(node: Node) -> list[Any]:
+    """The parts of a chain, taking in a first operand in parentheses: (a + b) + c is flat."""
+    tails = []
+    first: Syntax = node
+    while isinstance(first, Node) and first.kind == node.kind:
+        tails.append(first.parts[1:])
+        first = first.parts[0]
+    return [first, *(part for tail in reversed(tails) for part in tail)]
+
+
+def arithmetic(scope: Scope, node: Node) -> t.Expression:
+    parts = chain(node)
+    return combine(scope, each(scope.check, parts[::2]), parts[1::2], node.place)
+
+
+def combine(
+    scope: Scope, operands: list[t.Expression], signs: list[Token], place: Place
+) -> t.Expression:
+    """The chain of `+ -` or of `* /` on operands that are already checked."""
+    operators = tuple(sign.value for sign in signs)
+    first = operands[0].type
+    if first.kind != "set" or "/" in operators:
+        each(
+            lambda pair: scope.convert(pair[0], t.NUMBER, f"Each side of '{pair[1]}' must be"),
+            zip(operands, (operators[0], *operators), strict=True),
+        )
+        return t.Arithmetic(t.NUMBER, place, tuple(operands), operators)
+    result = first
+    for sign, operand in zip(operators, operands[1:], strict=True):
+        if operand.type.kind != "set":
+            message = f"'{sign}' joins a set with another set, but {its_type(operand)}."
+            raise scope.report.fail(message, operand.place, f"Write {{{brief(operand.place)}}}.")
+        if sign == "+" or is_open(result):
+            result = join(result, operand.type, scope.environment.types) or result
+    scope.unite(operands, "Sets that are combined")
+    return t.Arithmetic(result, place, tuple(operands), operators)
+
+
+def signed(scope: Scope, node: Node) -> t.Expression:
+    sign, operand = node.parts
+    value = scope.expect(operand, t.NUMBER, f"What follows '{sign.value}' must be")
+    return negative(value, node.place) if sign.value == "-" else replace(value, place=node.place)
+
+
+def negative(value: t.Expression, place: Place) -> t.Expression:
+    if isinstance(value, t.Constant) and isinstance(value.value, float):
+        return t.Constant(t.NUMBER, place, -value.value)
+    return t.Builtin(t.NUMBER, place, "neg", (value,))
+
+
+def power(scope: Scope, node: Node) -> t.Expression:
+    sides = each(lambda side: scope.expect(side, t.NUMBER, "Each side of '**' must be"), node.parts)
+    return t.Builtin(t.NUMBER, node.place, "pow", tuple(sides))
+
+
+def logic(scope: Scope, node: Node) -> t.Expression:
+    word = _LOGIC[node.kind]
+    subject = f"Each side of '{word}' must be"
+    operands = each(lambda side: scope.expect(side, t.LOGICAL, subject), chain(node))
+    return t.Logic(t.LOGICAL, node.place, word, tuple(operands))
+
+
+def denial(scope: Scope, node: Node) -> t.Expression:
+    inner = replace(scope, negated=not scope.negated)
+    operand = inner.expect(node.parts[0], t.LOGICAL, "What follows 'not' must be")
+    return t.Builtin(t.LOGICAL, node.place, "not", (operand,))
+
+
+def comparison(scope: Scope, node: Node) -> t.Expression:
+    sign: Any = {"==": "=", "!=": "/="}.get(node.parts[1].value, node.parts[1].value)
+    left, right = each(scope.check, node.parts[::2])
+    if isinstance(left, t.Compare) and right.type == t.NUMBER:
+        both = f"{brief(left.place)} and {brief(left.right.place)} {sign} {brief(right.place)}"
+        raise scope.report.fail("Comparisons cannot be chained.", node.place, f"Write: {both}")
+    if sign in _ORDERINGS:
+        subject = f"Each side of '{sign}' must be"
+        each(lambda side: scope.convert(side, t.NUMBER, subject), (left, right))
+    elif sign == "in":
+        _membership(scope, left, right)
+    else:
+        scope.unite((left, right), f"The two sides of '{sign}'")
+    varying = scope.environment.varying
+    if sign == "=" and scope.passive and (varies(left, varying) or varies(right, varying)):
+        scope.report.warn(
+            "A continuous value is hardly ever exactly equal to another, so '=' may never hold.",
+            node.place,
+            "Use >= or <= to catch the moment when it gets there.",
+        )
+    return t.Compare(t.LOGICAL, node.place, sign, left, right)
+
+
+def _membership(scope: Scope, item: t.Expression, whole: t.Expression) -> None:
+    if whole.type.kind not in COLLECTIONS:
+        message = f"What follows 'in' must be a set or an array, but {its_type(whole)}."
+        raise scope.report.fail(message, whole.place)
+    element = whole.type.element or item.type
+    common = join(item.type, element, scope.environment.types) or element
+    scope.convert(item, common, f"A member of '{brief(whole.place)}' is")
+    settle(whole, t.ValueType(whole.type.kind, element=common))
+
+
+def conditional(scope: Scope, node: Node) -> t.Expression:
+    parts = []
+    rest: Syntax = node
+    while isinstance(rest, Node) and rest.kind == "conditional":
+        test, value, rest = rest.parts
+        parts += [test, value]
+    *cases, otherwise = each(scope.check, [*parts, rest])
+    tests = each(lambda test: scope.convert(test, t.LOGICAL, "A condition must be"), cases[::2])
+    result = scope.unite([*cases[1::2], otherwise], "The values after 'then' and 'else'")
+    return t.If(result, node.place, tuple(tests), tuple(cases[1::2]), otherwise)

@@ -1,0 +1,1 @@
+"""Text to tree: decoding, tokens, the preprocessor, matrix layout and the parser."""

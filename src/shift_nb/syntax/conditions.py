@@ -1,0 +1,124 @@
+"""The conditions of #if and #elif: C's arithmetic, comparisons and logic."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Container
+
+from shift_nb import limits
+from shift_nb.errors import CompileError
+from shift_nb.syntax.macros import Expander
+from shift_nb.syntax.source import mistake
+from shift_nb.syntax.tokens import Token
+
+
+def _divide(a: float, b: float) -> float:
+    whole = a.is_integer() and b.is_integer()
+    return math.nan if b == 0 else math.trunc(a / b) if whole else a / b
+
+
+def _remainder(a: float, b: float) -> float:
+    return math.nan if b == 0 or math.isinf(a) else math.fmod(a, b)
+
+
+_LEVELS: tuple[dict[str, Callable[[float, float], float]], ...] = (
+    {"||": lambda a, b: bool(a or b)},
+    {"&&": lambda a, b: bool(a and b)},
+    {"==": operator.eq, "!=": operator.ne},
+    {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
+    {"+": operator.add, "-": operator.sub},
+    {"*": operator.mul, "/": _divide, "%": _remainder},
+)
+_BINARY = {sign: (level, f) for level, signs in enumerate(_LEVELS) for sign, f in signs.items()}
+_AS_IN_C = {"or": "||", "and": "&&", "not": "!", "=": "==", "/=": "!="}
+
+
+def holds(
+    directive: Token, tokens: list[Token], macros: Container[str], expander: Expander
+) -> bool:
+    """Whether the condition is true. As in C, a name that is no macro counts as 0."""
+    known: list[Token] = []
+    at = 0
+    while at < len(tokens):
+        token = tokens[at]
+        at += 1
+        if token.value == "defined":
+            kinds = [after.kind for after in tokens[at : at + 3]]
+            wrapped = kinds == ["(", "NAME", ")"]
+            if not wrapped and kinds[:1] != ["NAME"]:
+                raise mistake("'defined' needs a name.", token.place, "Write: defined(N)")
+            found = tokens[at + wrapped].value in macros
+            token = token._replace(kind="NUMBER", value=str(int(found)))
+            at += 1 + 2 * wrapped
+        known.append(token)
+    reader = _Reader(directive, expander.expand(known))
+    value = reader.choice(0)
+    if reader.pending:
+        raise reader.confusion()
+    if math.isnan(value):
+        raise mistake("This condition divides by zero.", directive.place)
+    return bool(value)
+
+
+class _Reader:
+    def __init__(self, directive: Token, tokens: list[Token]) -> None:
+        self.directive = directive
+        self.pending = tokens[::-1]
+
+    def confusion(self) -> CompileError:
+        hint = "Write a condition such as: #if defined(N) && N > 10"
+        if not self.pending:
+            return mistake("This condition is not finished.", self.directive.place, hint)
+        token = self.pending[-1]
+        return mistake(f"'{token.value}' cannot stand here in a condition.", token.place, hint)
+
+    def peek(self) -> str:
+        value = self.pending[-1].value if self.pending else ""
+        return _AS_IN_C.get(value, value)
+
+    def skip(self, sign: str) -> None:
+        if self.peek() != sign:
+            raise self.confusion()
+        self.pending.pop()
+
+    def choice(self, depth: int) -> float:
+        test = self.binary(0, depth + 1)
+        if self.peek() != "?":
+            return test
+        self.skip("?")
+        value = self.choice(depth + 1)
+        self.skip(":")
+        otherwise = self.choice(depth + 1)
+        return value if test else otherwise
+
+    def binary(self, lowest: int, depth: int) -> float:
+        left = self.operand(depth)
+        while self.peek() in _BINARY and _BINARY[self.peek()][0] >= lowest:
+            level, function = _BINARY[self.peek()]
+            self.pending.pop()
+            right = self.binary(level + 1, depth + 1)
+            # NaN stands for a division by zero, which && and || may skip.
+            decided = level < 2 and bool(left) == (level == 0)
+            undefined = math.isnan(left) or (math.isnan(right) and not decided)
+            left = math.nan if undefined else float(function(left, right))
+        return left
+
+    def operand(self, depth: int) -> float:
+        if depth > limits.EXPRESSION_DEPTH:
+            message = f"This condition is nested more than {limits.EXPRESSION_DEPTH} deep."
+            raise mistake(message, self.directive.place)
+        sign = self.peek()
+        if sign in ("!", "-", "+"):
+            self.skip(sign)
+            value = self.operand(depth + 1)
+            return float(not value) if sign == "!" else -value if sign == "-" else value
+        if sign == "(":
+            self.skip("(")
+            value = self.choice(depth)
+            self.skip(")")
+            return value
+        if not self.pending or self.pending[-1].kind not in ("NAME", "NUMBER"):
+            raise self.confusion()
+        token = self.pending.pop()
+        return float(token.value if token.kind == "NUMBER" else token.value == "true")

@@ -1,0 +1,159 @@
+"""Macros: reading a #define, and expanding its uses as C does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from shift_nb import limits
+from shift_nb.syntax.source import Source, mistake
+from shift_nb.syntax.tokens import Token, tokenize
+
+# A token, with the macros that made it: those do not expand in it again.
+_Marked = tuple[Token, frozenset[str]]
+_NONE: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Macro:
+    name: Token
+    parameters: tuple[str, ...] | None
+    body: tuple[Token, ...]
+
+
+def read_macro(directive: Token, tokens: Sequence[Token]) -> Macro:
+    """The macro that `tokens`, the words after #define, describe."""
+    if not tokens or tokens[0].kind != "NAME":
+        raise mistake("#define needs a name.", directive.place, "Write: #define LIMIT 30")
+    name, *body = tokens
+    parameters = None
+    if body and body[0].kind == "(" and body[0].start == name.end:
+        close = next((i for i, token in enumerate(body) if token.kind == ")"), 0)
+        inside, body = body[1:close], body[close + 1 :]
+        parameters = tuple(token.value for token in inside[::2])
+        kinds = " , ".join(["NAME"] * len(set(parameters))).split()
+        if not close or [token.kind for token in inside] != kinds:
+            raise mistake(
+                f"The parameters of {name.value} must be different names, in parentheses.",
+                name.place,
+                "Write: #define AREA(w, h) ((w) * (h))",
+            )
+    if body and "##" in (body[0].value, body[-1].value):
+        raise mistake("## needs something to join on each side.", name.place)
+    return Macro(name, parameters, tuple(body))
+
+
+class Expander:
+    """Expands `macros`, which may change between calls, within one budget of tokens."""
+
+    def __init__(self, macros: Mapping[str, Macro]) -> None:
+        self._macros = macros
+        self._budget = limits.MACRO_TOKENS
+
+    def expand(self, tokens: list[Token]) -> list[Token]:
+        if not self._macros:
+            return tokens
+        return [token for token, _ in self._expand([(token, _NONE) for token in tokens], 0)]
+
+    def _expand(self, tokens: list[_Marked], depth: int) -> list[_Marked]:
+        done = []
+        pending = tokens[::-1]
+        while pending:
+            token, used = marked = pending.pop()
+            macro = self._macros.get(token.value)
+            if macro is None or token.value in used:
+                done.append(marked)
+                continue
+            if macro.parameters is None:
+                arguments, end = {}, token.end
+            elif pending and pending[-1][0].kind == "(":
+                arguments, closing = self._arguments(token, macro.parameters, pending)
+                end = max(token.end, closing.end)
+            else:
+                done.append(marked)
+                continue
+            if max(depth, len(used)) >= limits.MACRO_DEPTH:
+                message = f"Macros are nested more than {limits.MACRO_DEPTH} deep here."
+                raise mistake(message, token.place)
+            use = token._replace(end=end, typed=token.typed if end == token.end else None)
+            made = self._substitute(macro, use, arguments, depth)
+            used |= {token.value}
+            pending.extend((new, used | more if more else used) for new, more in reversed(made))
+        return done
+
+    def _arguments(
+        self, name: Token, parameters: tuple[str, ...], pending: list[_Marked]
+    ) -> tuple[dict[str, list[_Marked]], Token]:
+        """Takes the arguments off `pending`. Unlike in C, any bracket protects a comma."""
+        pending.pop()
+        arguments: list[list[_Marked]] = [[]]
+        level = 0
+        while True:
+            if not pending:
+                raise mistake(f"The '(' after the macro {name.value} is never closed.", name.place)
+            token, _ = marked = pending.pop()
+            if level <= 0 and token.kind == ")":
+                break
+            level += (token.kind in ("(", "[", "{")) - (token.kind in (")", "]", "}"))
+            if level <= 0 and token.kind == ",":
+                arguments.append([])
+            else:
+                arguments[-1].append(marked)
+        self._spend(sum(map(len, arguments)), name)
+        if arguments == [[]] and not parameters:
+            arguments = []
+        if len(arguments) != len(parameters):
+            raise mistake(
+                f"The macro {name.value} takes {len(parameters)} "
+                f"argument{'s' * (len(parameters) != 1)}, not {len(arguments)}.",
+                name.place,
+                f"It is defined as {name.value}({', '.join(parameters)}).",
+            )
+        return dict(zip(parameters, arguments, strict=True)), token
+
+    def _substitute(
+        self, macro: Macro, use: Token, arguments: dict[str, list[_Marked]], depth: int
+    ) -> list[_Marked]:
+        made: list[_Marked] = []
+        expanded: dict[str, list[_Marked]] = {}
+        span = use.source, use.start, use.end
+        values = ["", *(token.value for token in macro.body), ""]
+        joinable = False
+        for before, token, after in zip(values, macro.body, values[2:], strict=False):
+            if token.value == "##":
+                continue
+            if token.value not in arguments:
+                piece = [(Token(token.kind, token.value, *span, use.typed), _NONE)]
+            else:
+                given = arguments[token.value]
+                if "##" not in (before, after):
+                    if token.value not in expanded:
+                        expanded[token.value] = self._expand(given, depth + 1)
+                    given = expanded[token.value]
+                piece = [
+                    (Token(t.kind, t.value, *span, t.typed or (t.start, t.end)), used)
+                    for t, used in given
+                ]
+            self._spend(len(piece) + 1, use)
+            if before == "##" and joinable and piece:
+                piece[0] = self._join(made.pop()[0], piece[0][0], use), _NONE
+            joinable = bool(piece) or (joinable and before == "##")
+            made += piece
+        return made
+
+    def _join(self, left: Token, right: Token, use: Token) -> Token:
+        self._spend(len(left.value) + len(right.value), use)
+        joined = tokenize(Source("", left.value + right.value))
+        if len(joined) != 1:
+            message = f"## cannot join '{left.value}' and '{right.value}' into one word."
+            raise mistake(message, use.place)
+        return use._replace(kind=joined[0].kind, value=joined[0].value)
+
+    def _spend(self, tokens: int, use: Token) -> None:
+        self._budget -= tokens
+        if self._budget < 0:
+            raise mistake(
+                f"Macros expand to more than the limit of {limits.MACRO_TOKENS:,} tokens.",
+                use.source.place(use.start, use.end),
+                "Look for macros that each use the one before several times.",
+            )
