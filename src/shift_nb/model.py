@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import os
 import re
@@ -324,7 +323,7 @@ def given_macros(defines: Mapping[str, float | str] | None) -> Context:
             text = " ".join(value.splitlines())
         elif type(value).__name__ in ("bool", "bool_"):  # NumPy's is no subclass
             text = str(value).lower()
-        elif isinstance(value, numbers.Real) and abs(value) < 1e308 and not math.isnan(value):
+        elif isinstance(value, numbers.Real) and -1e308 < value < 1e308:
             text = repr(float(value)).removesuffix(".0")
             text = f"({text})" if value < 0 else text
         else:

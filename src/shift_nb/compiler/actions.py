@@ -172,7 +172,8 @@ def _assignments(scope: Scope, statement: Node) -> list[t.Assign]:
 def _destination(scope: Scope, value: t.Expression) -> tuple[t.Read, tuple[t.Expression, ...]]:
     indexes: tuple[t.Expression, ...] = ()
     while isinstance(value, t.Index):
-        value, indexes = value.array, (value.index, *indexes)
+        indexes = (value.index, *indexes)
+        value = value.array
     if not isinstance(value, t.Read) or value.variable.hidden:
         temporary = value.place.text in scope.locals
         hint = "It is a temporary name. To keep a value, declare a state variable." * temporary

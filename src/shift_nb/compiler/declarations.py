@@ -15,6 +15,7 @@ from shift_nb.compiler.scope import Environment, Scope, Signature
 from shift_nb.compiler.valuetypes import default
 from shift_nb.errors import Place
 from shift_nb.syntax.definitions import declarations
+from shift_nb.syntax.reading import CLAUSE_WORDS
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node
 
@@ -64,7 +65,7 @@ def value_type(environment: Environment, node: Node | None, name: Token) -> t.Va
     if node.kind == "continuous_type" and word != "number":
         report.fail("Only a number can be continuous.", node.place, "Write: continuous number")
     elif result.kind == "link" and word not in environment.types:
-        known = [*TYPES, *environment.types, *environment.externals]
+        known = [*TYPES, *environment.types, *environment.externals, *CLAUSE_WORDS]
         hint = _HABITS.get(word) or report.suggest(word, known)
         report.missing(word, f"There is no type called '{word}'.", node.place, hint)
     for kind in reversed(kinds):

@@ -53,8 +53,8 @@ def _rectangle(scope: Scope, node: Node) -> list[list[Token]]:
     for row in node.parts:
         if len(row.parts) != len(rows[0]):
             raise scope.report.fail(
-                f"The first row of this matrix has {len(rows[0])} "
-                f"{'entry' if len(rows[0]) == 1 else 'entries'}, but this row has {len(row.parts)}.",
+                "The rows of this matrix differ in their number of entries: "
+                f"the first has {len(rows[0])}, and this one {len(row.parts)}.",
                 row.place,
                 "Blanks separate entries, so put parentheses round an entry that has blanks in it.",
             )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 from shift_nb.compiler import calls, formers, operators
 from shift_nb.compiler import typed as t
@@ -31,7 +32,7 @@ from shift_nb.syntax.source import Source
 from shift_nb.syntax.tokens import tokenize
 from shift_nb.syntax.tree import Node, leaves
 
-_RULES = {
+_RULES: dict[str, Callable[[Scope, Any], t.Expression]] = {
     "NUMBER": operators.number,
     "SYMBOL": operators.symbol,
     "STRING": operators.string,
@@ -68,10 +69,11 @@ class Checked:
     def complete(self) -> t.Program:
         """The program, or a CompileError with everything that is wrong or missing."""
         if self.mistakes or self.undefined:
-            # A misspelt name is reported where it first appears in each line.
-            first = {(u.name, u.problem.place.file, u.problem.place.line): u.problem
-                     for u in reversed(self.undefined)}  # fmt: skip
-            raise CompileError(in_order([*self.mistakes, *reversed(first.values())]))
+            once_a_line: dict[tuple[str, str, int], Problem] = {}
+            for use in self.undefined:
+                place = use.problem.place
+                once_a_line.setdefault((use.name, place.file, place.line), use.problem)
+            raise CompileError(in_order([*self.mistakes, *once_a_line.values()]))
         return self.draft
 
 
@@ -130,7 +132,7 @@ def _words(definition: Definition) -> list[str]:
 
 def _check_functions(environment: Environment) -> None:
     """Checks each function written in SHIFT by itself, since it may never be called."""
-    scope = Scope(replace(environment, called={}, rules=_RULES), acting=True)
+    scope = Scope(replace(environment, called={}), acting=True)
     for signature in environment.signatures.values():
         function = signature.function
         if signature.body is not None:

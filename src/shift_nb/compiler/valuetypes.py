@@ -56,7 +56,7 @@ def join(a: ValueType, b: ValueType, types: Types) -> ValueType | None:
         ancestor = types.get(a.name)
         while ancestor is not None and not (b.name in types and types[b.name].is_a(ancestor.name)):
             ancestor = ancestor.parent
-        return ancestor and ValueType("link", ancestor.name)
+        return ValueType("link", ancestor.name) if ancestor else None
     if a.kind in COLLECTIONS:
         if a.element is None or b.element is None:
             return a if a.element else b

@@ -28,6 +28,11 @@ class _Piece:
     def first(self) -> Token:
         return self.sign or self.rows[0][0]
 
+    @property
+    def turn(self) -> int:
+        """The order of signs that share a column: ' and ~ first, the separator last."""
+        return {"'": 0, "~": 0, ";": 2, ",": 2}.get(self.first.kind, 1)
+
 
 def matrix_tokens(comment: Token) -> list[Token]:
     """The equations of a $mat2scalar comment, with each matrix spelt out row by row."""
@@ -112,9 +117,10 @@ def _pieces(band: list[list[Token]], tab: int) -> list[_Piece]:
         if row:
             raise mistake("This row of a matrix has no closing bar.", row[0].place, "Add a '|'.")
         above = here
-    pieces.sort(key=lambda piece: piece.left)
+    pieces.sort(key=lambda piece: (piece.left, piece.turn))
     for before, after in pairwise(pieces):
-        if after.left <= before.right:
+        shared = before.sign and after.sign and before.turn != after.turn
+        if after.left <= before.right and not shared:
             lower = max(before.first, after.first, key=lambda token: token.start)
             raise mistake("This does not line up with the rows above it.", lower.place, _LINE_UP)
     return pieces

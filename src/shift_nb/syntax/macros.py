@@ -64,8 +64,9 @@ class Expander:
             if macro is None or token.value in used:
                 done.append(marked)
                 continue
+            arguments: dict[str, list[_Marked]] = {}
             if macro.parameters is None:
-                arguments, end = {}, token.end
+                end = token.end
             elif pending and pending[-1][0].kind == "(":
                 arguments, closing = self._arguments(token, macro.parameters, pending)
                 end = max(token.end, closing.end)
