@@ -47,7 +47,6 @@ def execute(notebook: NotebookNode, folder: Path) -> None:
         timeout=600,
         record_timing=False,
         store_widget_state=False,
-        coalesce_streams=True,
     )
     client.execute(cwd=str(folder), env=environment | {"TQDM_DISABLE": "1"})
 
@@ -98,12 +97,23 @@ def still(output: NotebookNode) -> NotebookNode | None:
     return output if data else None
 
 
+def joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """The outputs with printed text in one piece, wherever the kernel happened to split it."""
+    whole: list[NotebookNode] = []
+    for output in outputs:
+        if whole and output.output_type == "stream" and whole[-1].get("name") == output.name:
+            whole[-1].text += output.text
+        else:
+            whole.append(output)
+    return whole
+
+
 def tidy(notebook: NotebookNode) -> None:
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
         cell.metadata = {key: cell.metadata[key] for key in ("tags",) if cell.metadata.get(key)}
         if cell.cell_type == "code":
-            cell.outputs = [kept for output in cell.outputs if (kept := still(output))]
+            cell.outputs = [kept for output in joined(cell.outputs) if (kept := still(output))]
 
 
 def refresh(path: Path) -> None:
