@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from shift_nb.compiler import typed
+from shift_nb.compiler.options import check_functions, folders
+from shift_nb.compiler.options import given_macros as given_macros
 from shift_nb.compiler.program import check, check_condition
 from shift_nb.compiler.report import Undefined
 from shift_nb.errors import ArgumentError, CompileError, Problem, ShiftWarning
 from shift_nb.spelling import nearest, unknown
 from shift_nb.syntax.definitions import Definition, parse_cell
-from shift_nb.syntax.preprocessor import GIVEN, Context
-from shift_nb.syntax.source import decode, read_text
+from shift_nb.syntax.preprocessor import Context
+from shift_nb.syntax.source import decode, model_files, read_text
 
 __all__ = ["Model", "compile_model", "load_model"]
 
@@ -64,6 +65,15 @@ class Model:
         self._checked = check(self._definitions)
         if self._checked.mistakes:
             self._checked.complete()
+        self._attach(source, functions, namespace, context)
+
+    def _attach(
+        self,
+        source: str | None,
+        functions: _Functions | None,
+        namespace: Mapping[str, Any] | None,
+        context: Context | None,
+    ) -> None:
         self._source = source
         self._functions = dict(functions or {})
         self._namespace = {} if namespace is None else namespace
@@ -102,7 +112,7 @@ class Model:
     def __contains__(self, name: object) -> bool:
         return name in self._types
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._types)
 
     def _ipython_key_completions_(self) -> list[str]:
@@ -139,6 +149,13 @@ class Model:
         fresh = [each for each in model._warnings() if each not in self._warnings()]
         issue_warnings((*cell.warnings, *fresh), stacklevel=4)
         return model
+
+    def _with_functions(self, functions: _Functions) -> Model:
+        """A twin with the same program, these functions and no namespace."""
+        twin = object.__new__(Model)
+        twin._definitions, twin._checked = self._definitions, self._checked
+        twin._attach(self._source, functions, None, self._context)
+        return twin
 
     def _draft(self) -> typed.Program:
         """The program for display only: expressions with undefined names keep just their text."""
@@ -213,6 +230,9 @@ class ModelType:
     def _repr_html_(self) -> str:
         return str(import_module("shift_nb.views.summaries").type_html(self._component_type))
 
+    def _repr_svg_(self) -> str:
+        return str(import_module("shift_nb.views.diagram").state_diagram(self._component_type))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Model.__getitem__, (self._model, self.name)
 
@@ -277,8 +297,7 @@ def load_model(
     try:
         text = read_text(file)
     except OSError as error:
-        beside = [each.name for end in ("*.shift", "*.hs") for each in file.parent.glob(end)]
-        near = None if os.path.exists(file) else nearest(file.name, beside)
+        near = None if os.path.exists(file) else nearest(file.name, model_files(file.parent))
         advice = f" Did you mean '{near}'?" if near else ""
         raise ArgumentError(f"The file '{file}' cannot be read: {error}.{advice}") from None
     return _compile(text, file, functions, defines, include_path)
@@ -291,16 +310,14 @@ def _compile(
     defines: Mapping[str, float | str] | None,
     include_path: Iterable[_FilePath],
 ) -> Model:
-    for name, function in _named(functions, "functions", '{"f": f}').items():
-        if not callable(function):
-            raise ArgumentError(f"functions[{name!r}] must be callable, not {function!r:.80}.")
+    check_functions(functions)
     own = frozenset([os.path.realpath(file)] if file else [])
     cell = parse_cell(
         text,
         file=str(file or "<model>"),
         context=Context(given_macros(defines).macros, own),
         directory=file.parent if file else Path(),
-        include_path=_folders(include_path),
+        include_path=folders(include_path),
     )
     model = Model(cell.definitions, source=text, functions=functions, context=cell.context)
     model._checked.complete()
@@ -311,40 +328,3 @@ def _compile(
 def issue_warnings(problems: Iterable[Problem], stacklevel: int = 2) -> None:
     for problem in problems:
         warnings.warn(str(problem), ShiftWarning, stacklevel=stacklevel)
-
-
-def given_macros(defines: Mapping[str, float | str] | None) -> Context:
-    """The context in which a text starts, given `defines=`."""
-    lines = []
-    for name, value in _named(defines, "defines", '{"N": 10}').items():
-        if not re.fullmatch(r"[^\W\d]\w*(\([\w, ]*\))?", name):
-            raise ArgumentError(f"{name!r} in defines is not a name.")
-        if isinstance(value, str):
-            text = " ".join(value.splitlines())
-        elif type(value).__name__ in ("bool", "bool_"):  # NumPy's is no subclass
-            text = str(value).lower()
-        elif isinstance(value, numbers.Real) and -1e308 < value < 1e308:
-            text = repr(float(value)).removesuffix(".0")
-            text = f"({text})" if value < 0 else text
-        else:
-            raise ArgumentError(
-                f"defines[{name!r}] must be a finite number or text, not {value!r}."
-            )
-        lines.append(f"#define {name} {text}")
-    return parse_cell("\n".join(lines), file=GIVEN).context if lines else Context()
-
-
-def _named(given: object, option: str, example: str) -> Mapping[str, object]:
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
-        raise ArgumentError(f"{option} must be a dict such as {example}, not {given!r:.80}.")
-    return given
-
-
-def _folders(include_path: Any) -> list[Path]:
-    single = isinstance(include_path, str | os.PathLike)
-    try:
-        return [Path(os.path.expanduser(f)) for f in ([include_path] if single else include_path)]
-    except TypeError:
-        raise ArgumentError(f"include_path must list folders, not {include_path!r:.80}.") from None

@@ -15,8 +15,10 @@ from shift_nb.compiler.operators import chain, combine
 from shift_nb.compiler.report import AbandonError, each
 from shift_nb.compiler.scope import Scope, brief, its_type
 from shift_nb.compiler.valuetypes import default, fits, join
-from shift_nb.syntax.tokens import Token
+from shift_nb.syntax.reading import RESERVED
 from shift_nb.syntax.tree import Node, Syntax, leaves
+
+_LOOSE = ("disjunction", "exclusion", "conjunction", "comparison")
 
 
 def check_action(
@@ -40,7 +42,7 @@ def check_action(
                 role: t.Role = "state" if scope.owner else "global"
                 target = t.Variable(name.value, declared, role, False, name.place, hidden=True)
             elif line.parts[0] is None:
-                _warn_if_meant_to_assign(scope, name, blocks)
+                _warn_if_meant_to_assign(scope, line, blocks)
             defines.append(t.Define(target, value))
             scope = scope.bind(name.value, target)
     assigns = []
@@ -78,6 +80,8 @@ def _is_equation(syntax: Syntax) -> bool:
 
 def _definition(scope: Scope, line: Node) -> tuple[t.ValueType, t.Expression]:
     written, name, initial = line.parts
+    if name.value in RESERVED:
+        raise scope.report.fail(f"'{name.value}' is a reserved word, not a name.", name.place)
     if initial and initial.parts[0].value not in (":=", "="):
         hint = "Move this line to the do block."
         raise scope.report.fail("An update has no place in define.", initial.parts[0].place, hint)
@@ -95,11 +99,12 @@ def _definition(scope: Scope, line: Node) -> tuple[t.ValueType, t.Expression]:
     return value.type, value
 
 
-def _warn_if_meant_to_assign(scope: Scope, name: Token, blocks: Sequence[Node]) -> None:
+def _warn_if_meant_to_assign(scope: Scope, line: Node, blocks: Sequence[Node]) -> None:
+    name = line.parts[1]
     if not isinstance(scope.find(name.value), t.Variable):
         return
     uses = (token for block in blocks for token in leaves(block) if token.value == name.value)
-    if not any(token.start >= name.start and token is not name for token in uses):
+    if not any(token.start >= line.last.start and token is not line.last for token in uses):
         message = f"This defines a new, temporary '{name.value}' and leaves the variable as it is."
         scope.report.warn(message, name.place, "To set the variable, move the line to do { }.")
 
@@ -123,13 +128,13 @@ def _effect(scope: Scope, syntax: Syntax) -> t.Expression:
         each(scope.check, first.parts[::2])
         raise AbandonError
     value = scope.check(syntax)
+    if isinstance(value, t.Compare) and "<-" in value.place.text:
+        hint = "Connect in setup connect { ... }, or set a value once with ':='."
+        raise scope.report.fail("A connection cannot be made in this block.", value.place, hint)
     if not any(isinstance(node, t.Create | t.Call) for node in t.walk(value)):
         hint = "An action sets a variable, as in x := 1, or creates a component."
         scope.report.warn("This value is worked out and then not used.", value.place, hint)
     return value
-
-
-_LOOSE = ("disjunction", "exclusion", "conjunction", "comparison")
 
 
 def _assignments(scope: Scope, statement: Node) -> list[t.Assign]:

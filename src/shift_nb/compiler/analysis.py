@@ -18,6 +18,13 @@ def own_reads(expression: t.Expression) -> list[t.Variable]:
     return list(dict.fromkeys(read.variable for read in reads if read.link is None))
 
 
+def depth_of(expression: t.Expression) -> int:
+    depth, level = 0, [expression]
+    while level:
+        depth, level = depth + 1, [child for node in level for child in t.children(node)]
+    return depth
+
+
 def is_constant(expression: t.Expression) -> bool:
     """Whether the value is the same whenever it is worked out, and has no effect."""
     return not any(

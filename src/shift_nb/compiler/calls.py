@@ -14,7 +14,7 @@ from shift_nb.compiler.scope import Scope, Signature, brief, its_type
 from shift_nb.compiler.valuetypes import COLLECTIONS, default
 from shift_nb.errors import Place
 from shift_nb.syntax.tokens import Token
-from shift_nb.syntax.tree import Node
+from shift_nb.syntax.tree import Node, Syntax
 
 _HABITS = {
     **dict.fromkeys(("len", "length"), "The number of members is size(...)."),
@@ -34,30 +34,31 @@ def call(scope: Scope, node: Node) -> t.Expression:
     head, *given = node.parts
     name, environment = head.value, scope.environment
     signature = environment.signatures.get(name)
-    # A variable may share its name with a special form; it is then read with a link.
-    first = given[0].value if len(given) == 1 and isinstance(given[0], Token) else ""
-    of_link = len(given) == 1 and (not first or scope.find(first) is not None)
-    if signature is None and (not of_link or first in environment.types):
-        if name in FORMS:
-            return FORMS[name](scope, node)
-        if name == "reduce":
-            return _reduce(scope, node)
+    form = None if signature else _reduce if name == "reduce" else FORMS.get(name)
+    if form and not _may_be_link(scope, given):
+        return form(scope, node)
     arguments = each(scope.check, given)
     if len(arguments) == 1 and arguments[0].type.kind == "link":
         variable = environment.members.get(arguments[0].type.name, {}).get(name)
         if variable and not (signature and variable.role == "state"):
             return member(scope, variable, arguments[0], node.place)
-        if signature is None and name != "copy":
+        if not signature and not form and name != "copy":
             raise no_member(scope, head, arguments[0])
     if signature:
         return _declared(scope, signature, arguments, node.place)
+    if form:
+        return form(scope, node)
     if name in ARITY:
         return _builtin(scope, name, arguments, node.place)
-    if name in FORMS:
-        return FORMS[name](scope, node)
-    if name == "reduce":
-        return _reduce(scope, node)
     raise _no_function(scope, head, arguments)
+
+
+def _may_be_link(scope: Scope, given: list[Syntax]) -> bool:
+    """Whether `components(c)`, say, may be reading a variable of that name from a link."""
+    if len(given) != 1 or isinstance(given[0], Node):
+        return len(given) == 1 and given[0].kind != "setting"
+    word = given[0].value
+    return word not in scope.environment.types and (word == "self" or bool(scope.find(word)))
 
 
 def setting(scope: Scope, node: Node) -> t.Expression:

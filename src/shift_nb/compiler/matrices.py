@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from shift_nb import limits
 from shift_nb.compiler import typed as t
+from shift_nb.compiler.analysis import depth_of
 from shift_nb.compiler.operators import negative
 from shift_nb.compiler.report import each
 from shift_nb.compiler.scope import OverrunError, Scope
@@ -152,11 +153,12 @@ class _Expansion:
             local = pending.pop()
             level, entry = self.shared[local]
             levels.setdefault(level, {})[fresh[local]] = renew(entry)
-        if len(levels) > _DEPTH:
-            raise OverrunError(f"More than {_DEPTH} matrices are multiplied together here.", "")
         for level in sorted(levels, reverse=True):
             bound = levels[level]
             result = t.Let(t.NUMBER, value.place, tuple(bound), tuple(bound.values()), result)
+        if depth_of(result) > limits.EXPRESSION_DEPTH:
+            message = f"Written out, this is nested more than {limits.EXPRESSION_DEPTH} deep."
+            raise OverrunError(message, "Give a part of the product variables of its own.")
         return result
 
 

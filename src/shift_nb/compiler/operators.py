@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from shift_nb.compiler import typed as t
-from shift_nb.compiler.analysis import varies
+from shift_nb.compiler.analysis import fold, varies
 from shift_nb.compiler.predefined import ARITY
 from shift_nb.compiler.report import each
 from shift_nb.compiler.scope import Scope, brief, its_type
@@ -83,7 +83,9 @@ def _hint(scope: Scope, word: str) -> str:
         return f"It is a state variable of {owner.parent.name}. Subtypes do not inherit those."
     if word in environment.types:
         return f"{word} is a type. create({word}) makes one; components({word}) gives them all."
-    if near := _HABITS.get(word) or scope.report.suggest(word, scope.visible()):
+    if near := _HABITS.get(word) or scope.report.suggest(
+        word, [*scope.visible(), *_LITERALS, "self"]
+    ):
         return near
     for link in (*scope.locals.values(), *scope.variables.values()):
         if word in environment.members.get(link.type.name, ()):
@@ -172,14 +174,20 @@ def comparison(scope: Scope, node: Node) -> t.Expression:
         _membership(scope, left, right)
     else:
         scope.unite((left, right), f"The two sides of '{sign}'")
-    varying = scope.environment.varying
-    if sign == "=" and scope.passive and (varies(left, varying) or varies(right, varying)):
+    if sign == "=" and scope.passive and _slips_past(scope, left, right):
         scope.report.warn(
             "A continuous value is hardly ever exactly equal to another, so '=' may never hold.",
             node.place,
             "Use >= or <= to catch the moment when it gets there.",
         )
     return t.Compare(t.LOGICAL, node.place, sign, left, right)
+
+
+def _slips_past(scope: Scope, *sides: t.Expression) -> bool:
+    # A flow may well ask whether a value is at rest, or would be a zero divisor.
+    if scope.passive in ("a flow", "a connection") and 0 in map(fold, sides):
+        return False
+    return any(varies(side, scope.environment.varying) for side in sides)
 
 
 def _membership(scope: Scope, item: t.Expression, whole: t.Expression) -> None:

@@ -146,12 +146,27 @@ def _initial(scope: Scope, declared: Sequence[tuple[t.Variable, Node]]) -> list[
     return [t.Equation(each, value, item.place) for each, value, item in values if value]
 
 
+def _warn_of_early_reads(scope: Scope, initial: Sequence[t.Equation]) -> None:
+    later = {equation.variable for equation in initial}
+    for equation in initial:
+        for node in t.walk(equation.value):
+            if isinstance(node, t.Read) and node.link is None and node.variable in later:
+                name = node.variable.name
+                scope.report.warn(
+                    f"'{name}' is read here before it is given its initial value.",
+                    node.place,
+                    f"Declare '{name}' earlier, or set '{equation.variable.name}' in a setup.",
+                )
+        later.discard(equation.variable)
+
+
 def _check_top(
     scope: Scope, shared: Sequence[tuple[t.Variable, Node]], setups: Sequence[Node]
 ) -> t.ComponentType:
     place = Place("<model>", 1, 1)
     top = t.ComponentType("global", None, place, [each for each, _ in shared])
     top.initial = sorted(_initial(scope, shared), key=lambda e: not is_constant(e.value))
+    _warn_of_early_reads(scope, top.initial)
     top.states = [
         t.State(name, (), (), None, name == "exit", place) for name in ("default", "exit")
     ]
@@ -163,6 +178,7 @@ def _check_type(scope: Scope, node: Node, declared: Sequence[tuple[t.Variable, N
     owner = scope.owner
     assert owner is not None
     own = {equation.variable: equation for equation in _initial(scope, declared)}
+    _warn_of_early_reads(scope, list(own.values()))
     again = {each for each, _ in declared}
     for equation in owner.parent.initial if owner.parent else ():
         inherited = equation.variable

@@ -135,7 +135,7 @@ def _spell(rows: list[list[Token]]) -> list[Token]:
         level = 0
         for at, token in enumerate(entries):
             if at and level == 0 and _begins_entry(entries, at):
-                made.append(token._replace(kind="_ENTRY"))
+                made.append(token._replace(kind="_ENTRY", value=""))
             level += (token.kind in ("(", "[", "{")) - (token.kind in (")", "]", "}"))
             made.append(token)
     return [*made, rows[-1][-1]._replace(kind="_END_MATRIX")]

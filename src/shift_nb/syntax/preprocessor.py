@@ -14,7 +14,7 @@ from shift_nb.spelling import nearest
 from shift_nb.syntax.conditions import holds
 from shift_nb.syntax.layout import matrix_tokens
 from shift_nb.syntax.macros import Expander, Macro, read_macro
-from shift_nb.syntax.source import Source, mistake, read_text
+from shift_nb.syntax.source import Source, mistake, model_files, read_text
 from shift_nb.syntax.tokens import Token, tokenize
 
 LIBRARY = Path(__file__).parent.parent / "library"
@@ -113,7 +113,7 @@ class Preprocessor:
         elif name == "warning":
             self.warnings.append(Problem(line.value.partition("warning")[2].strip(), line.place))
         elif name != "pragma":
-            near = nearest(name, DIRECTIVES) if line.value[1:2].strip() else None
+            near = nearest(name[:20], DIRECTIVES) if line.value[1:2].strip() else None
             hint = f"Did you mean #{near}?" if near else "A comment begins with // in SHIFT."
             raise mistake(f"There is no directive #{name}.", line.place, hint)
 
@@ -175,9 +175,8 @@ def _not_found(line: Token, name: str, folders: Sequence[Path]) -> CompileError:
     known = [path.relative_to(LIBRARY).with_suffix("") for path in LIBRARY.rglob("*.shift")]
     names = sorted(path.as_posix() for path in known)
     own = [folder for folder in folders if folder != LIBRARY]
-    for folder in own:
-        names += [path.name for ending in ("*.shift", "*.hs") for path in folder.glob(ending)]
-    if near := nearest(name, names):
+    beside = [name for folder in own for name in model_files(folder)]
+    if near := nearest(name[:200], [*names, *beside]):
         hint = f"Did you mean '{near}'?"
     elif folders[0] == LIBRARY:
         hint = f'The library has: {", ".join(names)}. For a file of your own: #include "{name}"'

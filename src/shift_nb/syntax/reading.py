@@ -29,6 +29,7 @@ _READINGS: dict[str, tuple[str, ...]] = {
     "<-": ("<-", "< -"),  # x<-1
 }
 _LOOKAHEAD = 6
+_LISTED = ([",", ","], [",", ";"], [",", "}"])
 
 # A linked stack, so that looking ahead copies nothing: the state, the stack below, and whatever
 # else its user keeps.
@@ -64,6 +65,8 @@ def choose(stack: Stack, tokens: Sequence[Token], at: int) -> str:
     """The reading of a token that gets furthest through the next few."""
     options = readings(tokens[at])
     alive = [(option, after) for option in options if (after := advance(stack, option))]
+    if options[0] == "transition" and [t.kind for t in tokens[at - 1 : at + 2 : 2]] in _LISTED:
+        alive.reverse()  # the last of a list of names, not an empty clause
     for token in tokens[at + 1 : at + _LOOKAHEAD]:
         if not alive or alive[0][0] == alive[-1][0]:
             break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from bisect import bisect_right
 from itertools import accumulate
@@ -26,7 +27,7 @@ class Source:
 
     def __init__(self, name: str, text: str, first_line: int = 1, origin: str = "user") -> None:
         self.name = name
-        text = re.sub("\r*\n|[\r\u2028\u2029]", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+        text = re.sub("\r{1,2}\n|[\r\u2028\u2029]", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
         self.text = _SURROGATE.sub("\ufffd", text)
         self.first_line = first_line
         self.origin = origin
@@ -62,6 +63,14 @@ def decode(data: bytes) -> str:
             return data.decode(encoding, "replace")
     text = data.decode("utf-8-sig", "surrogateescape")
     return _SURROGATE.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
+def model_files(folder: Path) -> list[str]:
+    """The names of the SHIFT files in a folder, for suggestions."""
+    try:
+        return [name for name in os.listdir(folder) if name.endswith((".shift", ".hs"))]
+    except OSError:
+        return []
 
 
 def read_text(path: Path) -> str:

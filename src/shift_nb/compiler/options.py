@@ -1,0 +1,57 @@
+"""Checking the options that a model is compiled with."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from shift_nb.errors import ArgumentError
+from shift_nb.syntax.definitions import parse_cell
+from shift_nb.syntax.preprocessor import GIVEN, Context
+
+
+def check_functions(functions: object) -> None:
+    for name, function in _named(functions, "functions", '{"f": f}').items():
+        if not callable(function):
+            raise ArgumentError(f"functions[{name!r}] must be callable, not {function!r:.80}.")
+
+
+def given_macros(defines: Mapping[str, float | str] | None) -> Context:
+    """The context in which a text starts, given `defines=`."""
+    lines = []
+    for name, value in _named(defines, "defines", '{"N": 10}').items():
+        if not re.fullmatch(r"[^\W\d]\w*(\([\w, ]*\))?", name):
+            raise ArgumentError(f"{name!r} in defines is not a name.")
+        if isinstance(value, str):
+            text = " ".join(value.splitlines())
+        elif type(value).__name__ in ("bool", "bool_"):  # NumPy's is no subclass
+            text = str(value).lower()
+        elif isinstance(value, numbers.Real) and value < 1e308 and -value < 1e308:
+            text = repr(float(value)).removesuffix(".0")
+            text = f"({text})" if value < 0 else text
+        else:
+            raise ArgumentError(
+                f"defines[{name!r}] must be a finite number or text, not {value!r}."
+            )
+        lines.append(f"#define {name} {text}")
+    return parse_cell("\n".join(lines), file=GIVEN).context if lines else Context()
+
+
+def _named(given: object, option: str, example: str) -> Mapping[str, object]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise ArgumentError(f"{option} must be a dict such as {example}, not {given!r:.80}.")
+    return given
+
+
+def folders(include_path: Any) -> list[Path]:
+    single = isinstance(include_path, str | os.PathLike)
+    try:
+        return [Path(os.path.expanduser(f)) for f in ([include_path] if single else include_path)]
+    except TypeError:
+        raise ArgumentError(f"include_path must list folders, not {include_path!r:.80}.") from None
