@@ -6,7 +6,6 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -129,7 +128,9 @@ class Model:
         return f"<Model{' (outdated)' * self._replaced}: {parts or 'empty'}>"
 
     def _repr_html_(self) -> str:
-        return str(import_module("shift_nb.views.summaries").model_html(self))
+        from shift_nb.views.summaries import model_html
+
+        return model_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._definitions, self._source, dict(self.functions), self._context)
@@ -228,10 +229,14 @@ class ModelType:
         return f"<type {shown.name}{parent}: {parts}>"
 
     def _repr_html_(self) -> str:
-        return str(import_module("shift_nb.views.summaries").type_html(self._component_type))
+        from shift_nb.views.summaries import type_html
+
+        return type_html(self._component_type)
 
     def _repr_svg_(self) -> str:
-        return str(import_module("shift_nb.views.diagram").state_diagram(self._component_type))
+        from shift_nb.views.diagram import state_diagram
+
+        return state_diagram(self._component_type)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model.__getitem__, (self._model, self.name)

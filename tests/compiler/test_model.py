@@ -35,6 +35,10 @@ def test_members_and_text_forms():
         model["car"]
 
 
+def test_a_type_shows_as_its_diagram():
+    assert "rolling" in compile_model(CAR)["Car"]._repr_svg_()
+
+
 def test_a_model_cannot_be_changed():
     given = {"drag": abs}
     model = compile_model(CAR, functions=given)

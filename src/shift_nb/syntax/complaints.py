@@ -176,6 +176,7 @@ def _stray(token: Token) -> Problem:
         "#": "A comment begins with // in SHIFT, and a directive begins a line.",
         "$": "A symbol is a name with a $ before it: $red",
         '"': "SHIFT has no strings. Use a symbol: $red",
+        "\x1b": "It begins a terminal's colour code. Copy the text again, without colours.",
         "\ufffd": "The file's encoding could not be read. Save it as UTF-8.",
     }.get(character, "")
     name = unicodedata.name(character, "a control character").lower()

@@ -135,7 +135,7 @@ class Expander:
                     (Token(t.kind, t.value, *span, t.typed or (t.start, t.end)), used)
                     for t, used in given
                 ]
-            self._spend(len(piece) + 1, use)
+            self._spend(len(piece) or 1, use)
             if before == "##" and joinable and piece:
                 piece[0] = self._join(made.pop()[0], piece[0][0], use), _NONE
             joinable = bool(piece) or (joinable and before == "##")
