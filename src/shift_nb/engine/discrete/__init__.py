@@ -1,0 +1,1 @@
+"""What happens at an instant: finding collective transitions and taking them."""

@@ -1,0 +1,142 @@
+"""Components, their states and their values, as the discrete phase holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from shift_nb.compiler import typed
+from shift_nb.engine.layout import Group, Layout, Slot
+
+
+class Members(dict[Any, None]):
+    """A set in order of insertion. Only a variable's own set is ever changed in place."""
+
+    __slots__ = ()
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+    def combined(self, operator: str, other: Members) -> Members:
+        if operator == "+":
+            return Members(self | other)
+        return Members({item: None for item in self if (item in other) == (operator == "*")})
+
+
+class External:
+    """Any Python object, compared by identity."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, External) and other.value is self.value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+
+class Component:
+    """Numbers, logicals and symbols are in the heap at `address`; the rest are in `refs`.
+
+    Links hold the Component itself, so Python knows when an exited one's record can be used again.
+    """
+
+    __slots__ = ("__weakref__", "address", "id", "index", "joints", "mode", "refs")
+
+    def __init__(self, id: int, address: int, mode: Mode, refs: list[Any]) -> None:
+        self.id = id
+        self.address = address
+        self.mode = mode
+        self.refs = refs
+        self.index = 0  # in `mode.members`
+        self.joints: tuple[Joint, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.mode.shape.type.name} {self.id}" if self.id >= 0 else "the top level"
+
+
+class Joint(Component):
+    """A connection of events: an always-ready listener that looks through its owner's links."""
+
+    __slots__ = ("owner",)
+
+    def __init__(self, owner: Component, mode: Mode) -> None:
+        super().__init__(owner.id, owner.address, mode, owner.refs)
+        self.owner = owner
+
+
+@dataclass(slots=True)
+class Tie:
+    """An external label. In a joint, one with no slot names the owner."""
+
+    event: str
+    slot: Slot | None
+    mode: str
+    binds: bool
+
+
+class Move:
+    """A transition out of one state."""
+
+    transition: typed.Transition
+    target: Mode
+    code: int
+
+    def __init__(
+        self, labels: tuple[typed.Label, ...], layout: Layout, joint: bool = False
+    ) -> None:
+        self.own = tuple(label.event for label in labels if not label.through and not joint)
+        self.ties = tuple(
+            Tie(
+                each.event, each.through and layout.slots[each.through], each.mode, bool(each.local)
+            )
+            for each in labels
+            if each.through or joint
+        )
+        self.events = frozenset(label.event for label in labels)
+        self.choosing = any(tie.mode == "one" for tie in self.ties)
+        self.no_choices = (None,) * len(self.ties)
+        self.guard: Callable[[Component], tuple[Any, ...] | None] | None = None
+        self.define: Callable[..., tuple[Any, ...]] | None = None
+        self.do: Callable[..., None] | None = None
+        self.carried: list[Slot] = []  # defined before the move and not after
+        self.redefined: list[Slot] = []
+
+
+@dataclass(eq=False)
+class Wire:
+    owner: Component
+    connection: typed.Connection
+    target: Component
+
+
+Participant = tuple[Component, Move, tuple[Any, ...]]
+
+
+@dataclass(eq=False)
+class Mode:
+    """One state of one type in one world: its members, and the code they run."""
+
+    group: Group
+    members: list[Component] = field(default_factory=list)
+    moves: list[Move] = field(default_factory=list)
+    labelled: list[Move] = field(default_factory=list)
+    by_event: dict[str, list[Move]] = field(default_factory=dict)
+    equations: dict[Slot, typed.Equation] = field(default_factory=dict)
+    invariant: Callable[[Component], object] | None = None
+
+    def __post_init__(self) -> None:
+        self.number, self.name = self.group.number, self.group.state.name
+        self.shape, self.live = self.group.shape, not self.group.exited
+        self.addresses: Any = ()  # the members, for the kernel
+
+    def add(self, move: Move) -> None:
+        self.moves.append(move)
+        if move.events:
+            self.labelled.append(move)
+        for event in move.events:
+            self.by_event.setdefault(event, []).append(move)

@@ -1,0 +1,246 @@
+"""Keeps algebraic definitions and guards in step with writes, at a cost that follows the write.
+
+A write marks what reads it as *stale*, and a stale definition is worked out when it is next read.
+Where the readers cannot be told apart, or are a crowd, whole variables become *doubtful* and whole
+groups *unscanned*, and the kernel goes over them all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from shift_nb.compiler import typed
+from shift_nb.engine.discrete.component import Component, Wire
+from shift_nb.engine.discrete.network import Network
+from shift_nb.engine.faults import Fault
+from shift_nb.engine.layout import Group, Slot
+from shift_nb.engine.mirror import Mirror
+from shift_nb.engine.readers import Reader
+from shift_nb.engine.study import Study
+
+CROWD = 12
+# Definitions call each other this deep; beyond it the outermost call takes over with a stack.
+DEEPEST = 24
+
+Cell = tuple[Component, Slot]
+
+
+class TooDeep(Exception):
+    def __init__(self, cell: Cell) -> None:
+        self.cell = cell
+
+
+class Definitions:
+    def __init__(self, study: Study, network: Network, mirror: Mirror) -> None:
+        self.readers, self.layout = study.readers, study.layout
+        self.network, self.mirror, self.store = network, mirror, network.store
+        self.machine, self.k = mirror.machine, mirror.k
+        self.changed: list[Cell] = []
+        self.looked: dict[Component, None] = {}  # their guards or partners may have changed
+        self.stale: set[int] = set()
+        self.doubtful: set[Slot] = set()
+        self.unscanned: set[Group] = set()
+        self.cache: dict[int, Any] = {}
+        self.wires: dict[int, Wire] = {}  # by the input's cell, and by the owner's word for it
+        self.functions: dict[object, Callable[[Component], Any]] = {}
+        self.prepare: Callable[[], None]
+        self.in_kernel = False
+        self._open: dict[int, Cell] = {}
+        self._depth = 0
+
+    def source(
+        self, c: Component, slot: Slot
+    ) -> tuple[Component, typed.Equation | typed.Connection] | None:
+        """Who defines the variable now, and by what."""
+        if equation := c.mode.equations.get(slot):
+            return c, equation
+        wire = self.wires.get(c.address + slot.offset)
+        return wire and (wire.owner, wire.connection)
+
+    def stored(self, c: Component, slot: Slot) -> Any:
+        if slot.ref >= 0:
+            return c.refs[slot.ref]
+        return (self.store.heap if slot.kind == "number" else self.store.words)[
+            c.address + slot.offset
+        ]
+
+    def value(self, c: Component, slot: Slot) -> Any:
+        if not slot.computed:
+            return self.stored(c, slot)
+        if self.in_kernel:
+            # A Python function is reading through a handle, in the middle of a step.
+            source = self.source(c, slot)
+            return self.functions[source[1]](source[0]) if source else self.stored(c, slot)
+        if self.changed:
+            self.spread()
+        if slot in self.doubtful:
+            self.catch_up()
+        cell = c.address + slot.offset
+        if cell in self.stale:
+            return self._pull((c, slot))
+        if slot.kind == "number":
+            return self.store.heap[cell]
+        if slot.ref < 0 or not self.source(c, slot):
+            return self.stored(c, slot)
+        if cell not in self.cache:
+            self.cache[cell] = self.mirror.decode(self.store.words[cell], slot.variable.type)
+        return self.cache[cell]
+
+    def _pull(self, wanted: Cell) -> Any:
+        if self._depth >= DEEPEST:
+            raise TooDeep(wanted)
+        if self._depth:
+            return self._work_out(*wanted)
+        stack = [(wanted, 0)]
+        try:
+            while True:
+                cell, opened = stack[-1]
+                while len(self._open) > opened:
+                    self._open.popitem()
+                try:
+                    result = self._work_out(*cell)
+                except TooDeep as deep:
+                    stack.append((deep.cell, len(self._open)))
+                else:
+                    stack.pop()
+                    if not stack:
+                        return result
+        finally:
+            self._open.clear()
+
+    def _work_out(self, c: Component, slot: Slot) -> Any:
+        cell = c.address + slot.offset
+        if cell in self._open:
+            members = list(self._open.values())
+            raise self.cycle(members[members.index((c, slot)) :])
+        source = self.source(c, slot)
+        if not source:
+            self.stale.discard(cell)
+            return self.stored(c, slot)
+        self._open[cell] = c, slot
+        self._depth += 1
+        try:
+            result = self.functions[source[1]](source[0])
+        finally:
+            self._depth -= 1
+        del self._open[cell]
+        self.stale.discard(cell)
+        if slot.ref >= 0:
+            self.cache[cell] = result
+        else:
+            (self.store.heap if slot.kind == "number" else self.store.words)[cell] = result
+        return result
+
+    def cycle(self, members: list[Cell]) -> Fault:
+        names = [f"{slot.name} of {c}" for c, slot in [*members, members[0]]]
+        if len(names) > 12:
+            names[8:-2] = [f"{len(names) - 10:,} more"]
+        source = self.source(*members[0])
+        return Fault.of(
+            members[0][0],
+            f"algebraic definitions form a cycle: {', which needs '.join(names)}",
+            source and source[1].place,
+            "Break it: give one of them a derivative, or set it in a transition.",
+        )
+
+    def touch(self, c: Component, slot: Slot) -> None:
+        """Note that a variable has, or may have, a new value."""
+        if slot.guarded:
+            self.looked[c] = None
+        if slot.shared:
+            self.changed.append((c, slot))
+
+    def unsettle(self, c: Component, slots: Iterable[Slot]) -> None:
+        for slot in slots:
+            self.stale.add(c.address + slot.offset)
+            self.touch(c, slot)
+
+    def spread(self) -> None:
+        changed, beyond, top = self.changed, self.readers.beyond_own_guards, self.store.top
+        while changed:
+            origin, slot = changed.pop()
+            for reader in beyond[slot]:
+                found: Iterable[Component] = (origin,)
+                if reader.back:
+                    found = self.network.follow_back(origin, reader.back)
+                if reader.back is None or (reader.back and top in found):
+                    found = self._all_of(reader)
+                for c in found:
+                    if c.mode.group in reader.groups:
+                        self._mark(c, reader)
+
+    def _mark(self, c: Component, reader: Reader) -> None:
+        if not reader.defines:
+            self.looked[c] = None
+            return
+        if reader.connection:
+            wire = self.wires.get(c.address + c.mode.shape.connections[reader.connection])
+            if not wire:
+                return
+            c = wire.target
+        cell = c.address + reader.defines.offset
+        if cell not in self.stale:
+            self.stale.add(cell)
+            self.touch(c, reader.defines)
+
+    def _all_of(self, reader: Reader) -> list[Component]:
+        crowds = [self.store.modes[group.number].members for group in reader.groups]
+        if sum(map(len, crowds)) <= CROWD:
+            return [c for members in crowds for c in members]
+        slots, groups = (
+            self.readers.reach(reader.defines) if reader.defines else ((), reader.groups)
+        )
+        self.doubtful.update(slots)
+        self.unscanned.update(groups)
+        return []
+
+    def doubt_everything(self) -> None:
+        self.doubtful.update(slot for slot in self.layout.slots.values() if slot.computed)
+        self.unscanned.update(mode.group for mode in self.store.modes if mode.members)
+        self.k.dirty = 2
+
+    def catch_up(self) -> bool:
+        """Have the kernel work out every definition. If one fails, all are left to be pulled."""
+        self.hand_over()
+        self.run("catch_up")
+        failed, self.k.failed = self.k.failed, 0
+        if failed:
+            self.unsettle_everything()
+        return not failed
+
+    def hand_over(self) -> None:
+        """The kernel is about to work out every definition."""
+        if self.changed:
+            self.spread()
+        self.prepare()
+        if self.mirror.outdated:
+            self.mirror.update()
+        self.stale.clear()
+        self.doubtful.clear()
+        self.cache.clear()
+
+    def run(self, entry: str, *arguments: int) -> int:
+        machine = self.machine
+        self.in_kernel = True
+        try:
+            result = machine.entries[entry](*arguments)
+        finally:
+            self.in_kernel = False
+        if machine.raised:
+            raised, machine.raised, self.k.failed = machine.raised, None, 0
+            self.doubt_everything()
+            raise raised
+        return result
+
+    def unsettle_everything(self) -> None:
+        self.k.dirty = 2
+        self.doubtful.clear()
+        self.stale.update(
+            wire.target.address + self.layout.slots[wire.connection.variable].offset
+            for wire in self.wires.values()
+        )
+        for mode in self.store.modes:
+            self.stale.update(
+                c.address + slot.offset for slot in mode.equations for c in mode.members
+            )

@@ -1,0 +1,145 @@
+"""The discrete phase's functions for one type: guards, actions, definitions and creation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from types import CodeType
+
+from shift_nb.compiler import typed
+from shift_nb.engine.generate.python_dialect import PythonDialect
+from shift_nb.engine.layout import Shape
+from shift_nb.engine.study import Study
+
+
+@dataclass
+class Script:
+    """`names` gives the function for a part of the model, such as `("guard", transition)`."""
+
+    code: CodeType
+    constants: dict[str, object]
+    names: dict[tuple[str, object], str]
+
+
+class ScriptWriter:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.constants: dict[str, object] = {}
+        self.names: dict[tuple[str, object], str] = {}
+        self.sources: list[str] = []
+
+    def script(self) -> Script:
+        return Script(compile("".join(self.sources), "<shift>", "exec"), self.constants, self.names)
+
+    def _begin(self, subject: str, in_action: bool = False) -> PythonDialect:
+        code = PythonDialect(self.study, self.constants, subject)
+        code.in_action = in_action
+        return code
+
+    def _end(self, code: PythonDialect, role: str, part: object, *parameters: str) -> None:
+        name = self.names[role, part] = f"{role}{len(self.names)}"
+        self.sources.append(code.function(name, ["c", *parameters]))
+
+    def expression(self, node: typed.Expression, subject: str) -> None:
+        code = self._begin(subject)
+        code.emit(f"return {code.value(node)}")
+        self._end(code, "value", node)
+
+    def whole(self, shape: Shape) -> None:
+        for group in shape.groups.values():
+            sources: list[typed.Equation | typed.Connection]
+            sources = [*group.state.algebraic, *group.connections]
+            for source in (source for source in sources if ("value", source) not in self.names):
+                code = self._begin(source.variable.name)
+                text = code.owned(source.value)
+                numeric = source.variable.type.kind == "number"
+                code.emit(f"return {code.finite(text, source.place) if numeric else text}")
+                self._end(code, "value", source)
+            if invariant := self.study.invariant(group):
+                code = self._begin("the invariant")
+                code.emit(f"return {code.value(invariant)}")
+                self._end(code, "invariant", group)
+        for transition in shape.type.transitions:
+            self._transition(transition)
+        self._build(shape)
+
+    def _transition(self, transition: typed.Transition) -> None:
+        """The guard's witnesses, the members chosen by `one` and the defines travel in `bound`."""
+        if transition.guard:
+            code = self._begin("a guard")
+            for witness in transition.witnesses:
+                code.emit(f"{code.local(witness)} = {code.default(witness.type)}")
+            test = code.value(transition.guard)
+            found = _names(code, transition.witnesses) if transition.witnesses else "()"
+            code.emit(f"return {found} if {test} else None")
+            self._end(code, "guard", transition)
+        bound = [
+            *transition.witnesses,
+            *(label.local for label in transition.labels if label.local),
+        ]
+        action = transition.action
+        if action.defines:
+            code = self._begin("a define", in_action=True)
+            code.emit(f"{_names(code, bound)} = bound")
+            bound += [d.target for d in action.defines if isinstance(d.target, typed.Local)]
+            self._defines(code, action.defines)
+            code.emit(f"return {_names(code, bound)}")
+            self._end(code, "define", transition, "bound", "writes")
+        if action.assigns:
+            code = self._begin("an action", in_action=True)
+            if bound:
+                code.emit(f"{_names(code, bound)} = bound")
+            self._assigns(code, action.assigns)
+            self._end(code, "do", transition, "bound", "writes")
+
+    def _defines(self, code: PythonDialect, defines: Iterable[typed.Define]) -> None:
+        for define in defines:
+            text = code.owned(define.value)
+            if isinstance(define.target, typed.Local):
+                code.emit(f"{code.local(define.target)} = {text}")
+            elif define.target:
+                code.emit(f"put(c, {code.constant(code.layout.slots[define.target])}, {text})")
+
+    def _assigns(self, code: PythonDialect, assigns: Iterable[typed.Assign]) -> None:
+        for assign in assigns:
+            if assign.target:
+                code.subject = f"the assignment to {assign.target.variable.name}"
+            text = code.named(code.owned(assign.value))
+            if assign.target:
+                indexes = "".join(f"{code.value(index)}, " for index in assign.indexes)
+                code.write(assign.target, f"({indexes})", assign.operator, text, assign.place)
+
+    def _build(self, shape: Shape) -> None:
+        """Initial values, the arguments of create, then the setups.
+
+        For the globals the arguments come first, and stand in for the initial values.
+        """
+        code = self._begin("the setup", in_action=True)
+        code.yields = True
+        top = shape is code.layout.top
+        code.emit("writes = []")
+        arguments = "for slot, given in zip(slots, values): put(c, slot, given)"
+        if top:
+            code.emit(arguments)
+        for equation in shape.type.initial:
+            slot = code.constant(code.layout.slots[equation.variable])
+            with code.block(f"if {slot} not in slots" if top else "if 1"):
+                code.emit(f"put(c, {slot}, {code.initial(equation.variable, equation.value)})")
+        if not top:
+            code.emit(arguments)
+        if shape.groups[shape.type.states[0].name].state.algebraic:
+            code.emit("unsettle(c)")
+        for setup in shape.type.setups:
+            code.subject = "the setup"
+            self._defines(code, setup.action.defines)
+            self._assigns(code, setup.action.assigns)
+            code.emit("if writes: apply_now(writes)")
+            for connection in setup.connections:
+                code.subject = f"the connection of {connection.variable.name}"
+                target = code.holder(connection.link)
+                code.emit(f"connect(c, {code.constant(connection)}, {target})")
+        self._end(code, "build", shape, "slots", "values")
+
+
+def _names(code: PythonDialect, names: Sequence[typed.Local]) -> str:
+    return f"({''.join(code.local(name) + ', ' for name in names)})"

@@ -1,0 +1,100 @@
+"""Arithmetic as IEEE 754 and the C library have it, so that both engines agree to the bit.
+
+Python raises where they give NaN or infinity. Natively the `PRIMITIVES` are single instructions
+or calls of the C library.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from shift_nb.engine.tolerances import RANGE_SLACK
+
+
+def _quiet(fast: Callable[..., float], exact: Callable[..., float]) -> Callable[..., float]:
+    def function(*arguments: float) -> float:
+        try:
+            return fast(*arguments)
+        except (ValueError, ArithmeticError):
+            with np.errstate(all="ignore"):
+                return float(exact(*arguments))
+
+    return function
+
+
+def _rounding(whole: Callable[[float], int]) -> Callable[..., float]:
+    return lambda x: math.copysign(whole(x), x) if x - x == 0.0 else x
+
+
+def divide(a: float, b: float) -> float:
+    return a / b if b else a * math.copysign(math.inf, b)
+
+
+sqrt = _quiet(math.sqrt, np.sqrt)
+power = _quiet(math.pow, np.power)
+fmod = _quiet(math.fmod, np.fmod)
+floor = _rounding(math.floor)
+trunc = _rounding(math.trunc)
+rint = _rounding(round)
+
+PRIMITIVES: dict[str, Callable[..., float]] = {
+    "divide": divide,
+    "sqrt": sqrt,
+    "power": power,
+    "fmod": fmod,
+    "floor": floor,
+    "ceil": _rounding(math.ceil),
+    "trunc": trunc,
+    "rint": rint,
+    "exp": _quiet(math.exp, np.exp),
+    "log": _quiet(math.log, np.log),
+    "log10": _quiet(math.log10, np.log10),
+    "sin": _quiet(math.sin, np.sin),
+    "cos": _quiet(math.cos, np.cos),
+    "tan": _quiet(math.tan, np.tan),
+    "asin": _quiet(math.asin, np.arcsin),
+    "acos": _quiet(math.acos, np.arccos),
+    "atan": math.atan,
+    "atan2": math.atan2,
+}
+
+
+def frac(x: float) -> float:
+    return x - trunc(x)
+
+
+def signum(x: float) -> float:
+    return 1.0 if x > 0.0 else -1.0 if x < 0.0 else abs(x)
+
+
+def mod(a: float, b: float) -> float:
+    rest = fmod(a, b)
+    return rest + b if rest != 0.0 and (rest < 0.0) != (b < 0.0) else rest
+
+
+def least(a: float, b: float) -> float:
+    """Unlike Python's min, it never hides a NaN."""
+    return a if a < b or a != a else b
+
+
+def most(a: float, b: float) -> float:
+    return a if a > b or a != a else b
+
+
+def wave(x: float) -> float:
+    """Changes sign wherever x is whole, which is where floor and its kin jump."""
+    whole = rint(x)
+    return x - whole if frac(0.5 * whole) == 0.0 else whole - x
+
+
+def range_length(first: float, last: float, step: float) -> float:
+    """NaN or infinity if the range has no end."""
+    steps = divide(last - first, step)
+    if step == 0.0 or step - step != 0.0:
+        return divide(0.0, 0.0)
+    return most(0.0, floor(steps + RANGE_SLACK) + 1.0)
+
+
+def widen(bound: float, slack: float) -> float:
+    return bound + slack * (1.0 + abs(bound))

@@ -1,0 +1,1 @@
+"""The kernel's subset of Python becomes machine code, through LLVM."""

@@ -1,0 +1,167 @@
+"""Keeps the history: the transitions always; samples and jumps when the world records."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from shift_nb.engine.discrete.component import Component
+from shift_nb.engine.kernel import state
+from shift_nb.engine.kernel.record import TICK_SHIFT
+from shift_nb.engine.layout import GROUP, ID, Shape, Slot
+from shift_nb.engine.machine import Array, Machine, words
+from shift_nb.engine.study import Study
+
+FIRST_CHUNK_WORDS, LARGEST_CHUNK_WORDS = 1 << 10, 1 << 20
+LOG_COLUMNS = 4  # time, group, id, move
+
+
+class Log:
+    """The transitions. Sealed parts never change, so snapshots share them."""
+
+    def __init__(self) -> None:
+        self.sealed: list[array[float]] = []
+        self.open: array[float] = array("d")
+        self.groups = 0
+
+    def seal(self) -> None:
+        if self.open:
+            self.sealed.append(self.open)
+            self.open = array("d")
+
+    def rows(self, last: int | None = None) -> Array:
+        parts, wanted = [], np.inf if last is None else last * LOG_COLUMNS
+        for part in (self.open, *reversed(self.sealed)):
+            parts.append(np.frombuffer(part[int(max(0, len(part) - wanted)) :]))
+            wanted -= len(parts[-1])
+            if not wanted:
+                break
+        return np.concatenate(parts[::-1]).reshape(-1, LOG_COLUMNS)
+
+
+class Versions:
+    """Every value that sets, arrays and externals have had. An update costs only its own size."""
+
+    def __init__(self) -> None:
+        # The version it builds on, an operator, and items; version 0 is the default value.
+        self.entries: list[tuple[int, str, Any]] = [(0, ":=", None)]
+
+    def add(self, base: int, operator: str, value: Any) -> int:
+        self.entries.append((base, operator, frozen(value)))
+        return len(self.entries) - 1
+
+    def values(self, versions: Iterable[int]) -> dict[int, Any]:
+        found: dict[int, Any] = {}
+        for version in sorted(versions):
+            updates, base = [], version
+            while base not in found and self.entries[base][1] != ":=":
+                base, operator, items = self.entries[base]
+                updates.append((operator, items))
+            found[version] = found[base] if base in found else self.entries[base][2]
+            if updates:
+                members = dict.fromkeys(found[version] or ())
+                for operator, items in reversed(updates):
+                    for item in items:
+                        members.setdefault(item) if operator == "+:=" else members.pop(item, None)
+                found[version] = tuple(members)
+        return found
+
+
+def frozen(value: Any) -> Any:
+    """Ids in place of components, which the history must not keep alive."""
+    if isinstance(value, dict | tuple):
+        return tuple(map(frozen, value))
+    return value.id if isinstance(value, Component) else value
+
+
+class Recorder:
+    """Table 2n has the samples of shape n, and table 2n + 1 its jumps."""
+
+    def __init__(self, study: Study, machine: Machine, every: float, budget: int) -> None:
+        self.machine, self.k, self.budget = machine, machine.k, budget
+        self.every = every  # steps between samples, before any thinning
+        self.stride = 1
+        self.versions = Versions()
+        self.shapes = study.layout.all_shapes
+        self.slots: list[list[Slot]] = []
+        offsets, rows = list(machine.program.offsets), []
+        for shape in self.shapes:
+            shown = [slot for slot in shape.slots if not slot.variable.hidden]
+            shown = [slot for slot in shown if not (slot.boxed and slot.computed)]
+            varying = [slot for slot in shown if study.ordering.public[slot].varying]
+            for head, slots in (([], varying), ([ID, GROUP], shown)):
+                columns = head + [_column(slot) for slot in slots]
+                rows.append([len(offsets), len(columns), 0, 0])
+                offsets += columns
+                self.slots.append(slots)
+        # For each table, its full chunks with the stride that their ticks count in.
+        self.sealed: list[list[tuple[int, Array]]] = [[] for _ in rows]
+        self.table = np.array(rows, np.int64)
+        machine.bind("offsets", np.array(offsets, np.int64))
+        machine.bind("tables", self.table.reshape(-1))
+        machine.make_table("rows", [words(0)] * len(rows))
+        machine.services[state.ROOM_SAMPLES] = self._room_for_samples
+        machine.services[state.ROOM_JUMPS] = self._new_chunk
+        self.k.tick, self.k.every = 1, every
+
+    def _width(self, table: int) -> int:
+        return int(self.table[table, state.COLUMN_COUNT]) + 1 + table % 2
+
+    def _open(self, table: int) -> Array:
+        used = self.machine.tables["rows"][table][: self.table[table, state.USED]]
+        return used.reshape(-1, self._width(table))
+
+    def chunks(self, shape: Shape, jumps: bool) -> list[tuple[int, Array]]:
+        table = 2 * shape.number + jumps
+        return [*self.sealed[table], (self.stride, self._open(table))]
+
+    def seal(self) -> None:
+        for table in np.flatnonzero(self.table[:, state.USED]).tolist():
+            self.sealed[table].append((self.stride, self._open(table).copy()))
+            self.table[table, state.USED] = 0
+
+    def _new_chunk(self, table: int, least: int = 0) -> None:
+        if self.table[table, state.USED]:
+            self.sealed[table].append((self.stride, self._open(table)))
+        largest = min(LARGEST_CHUNK_WORDS, self.budget // 256)
+        size = min(largest, max(FIRST_CHUNK_WORDS, 4 * int(self.table[table, state.ROOM])))
+        least = max(least, self._width(table))
+        size = max(size, 4 * least if 4 * least < largest else least)
+        self.machine.bind_entry("rows", table, np.empty(size, np.int64))
+        self.table[table, [state.USED, state.ROOM]] = 0, size
+
+    def _room_for_samples(self, table: int) -> None:
+        sizes = self.machine.arrays["sizes"]
+        count = sum(sizes[group.number] for group in self.shapes[table // 2].groups.values())
+        self._new_chunk(table, int(count) * self._width(table))
+        samples, jumps = (
+            sum(rows.nbytes for chunks in self.sealed[first::2] for _, rows in chunks)
+            for first in (0, 1)
+        )
+        # Jumps are never dropped, and must not crowd out the samples altogether.
+        if samples > max(self.budget - jumps, self.budget // 4):
+            self._thin()
+
+    def _thin(self) -> None:
+        if self.stride == 1:
+            self.machine.notices.append(
+                f"The recording has reached its budget of {self.budget / 2**20:.3g} MB, so regular "
+                "samples are being thinned out; every jump is kept. Give record= a longer interval, "
+                "or raise record_budget=."
+            )
+        self.seal()
+        self.stride *= 2
+        for chunks in self.sealed[::2]:
+            for i, (stride, rows) in enumerate(chunks):
+                odd = (self.stride // stride - 1) << TICK_SHIFT
+                chunks[i] = stride, rows.compress((rows[:, 0] & odd) == 0, axis=0)
+            chunks[:] = [chunk for chunk in chunks if len(chunk[1])]
+        self.k.tick = (self.k.tick + 1) // 2
+        self.k.every = self.every * self.stride
+
+
+def _column(slot: Slot) -> int:
+    return -slot.offset if slot.kind == "link" else slot.offset + slot.boxed

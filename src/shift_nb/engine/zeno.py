@@ -1,0 +1,92 @@
+"""Notices transitions that would never end."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from shift_nb.engine import tolerances as limits
+from shift_nb.engine.clock import Clock
+from shift_nb.engine.discrete.component import Participant
+from shift_nb.engine.faults import Fault
+from shift_nb.engine.recorder import Log
+from shift_nb.engine.study import Study
+from shift_nb.errors import SimulationError, ZenoError
+
+# Components are counted one by one only once an instant has seen this many transitions.
+COUNT_FROM = 1000
+# An instant may add this many components to those for which it gets an allowance.
+NEWCOMERS = 100_000
+RECENT = 64
+
+AT_ONE_INSTANT = (
+    "Each transition leaves a guard true. Let its action or its new state make the guard false, "
+    "as `and v < 0` does for a bounce, or leave a gap between the thresholds that switch to and fro."
+)
+EVER_CLOSER = (
+    "Add a state that ends the sequence, such as resting when the speed is small, or leave a gap "
+    "between the thresholds that switch to and fro."
+)
+
+
+class Zeno:
+    def __init__(self, study: Study, clock: Clock, log: Log) -> None:
+        self.moves, self.clock, self.log = study.moves, clock, log
+        self.interval = min(limits.ZENO_INTERVAL, limits.ZENO_INTERVAL_IN_STEPS * clock.dt)
+        self.forget()
+
+    def forget(self) -> None:
+        self.begin_instant()
+        self.instants, self.since, self.groups = 0, self.clock.now, self.log.groups
+
+    def begin_instant(self) -> None:
+        self.count = 0
+        self.population = -1
+
+    def transition(self, taken: list[Participant], population: int) -> None:
+        self.count += len(taken)
+        if self.count < COUNT_FROM:
+            return
+        if self.population < 0:
+            self.population, self.each = population, Counter[int]()
+        first = taken[0][0]
+        self.each[first.id] += 1
+        allowance = limits.ZENO_ALLOWANCE * min(population, self.population + NEWCOMERS)
+        allowance = max(allowance, limits.ZENO_ALLOWANCE * self.population)
+        if self.each[first.id] > limits.ZENO_ALONE or self.count > limits.ZENO_TOGETHER + allowance:
+            complaint = f"{self.count:,} transitions were taken with no time passing"
+            raise self._error(complaint, AT_ONE_INSTANT)
+
+    def instant(self) -> SimulationError | None:
+        """Call when the kernel has stopped for an event."""
+        self.begin_instant()
+        self.instants += 1
+        if self.instants < limits.ZENO_INSTANTS:
+            return None
+        span, groups = self.clock.now - self.since, self.log.groups - self.groups
+        self.forget()
+        if span > limits.ZENO_INSTANTS * self.interval:
+            return None
+        if not groups:
+            return ZenoError(
+                f"at time {self.clock.now:.10g}, a guard keeps turning true and false while no time "
+                "passes. A Python function in a guard must give equal results for equal arguments."
+            )
+        recent = self.log.rows(min(groups, limits.ZENO_INSTANTS))
+        if len(set(recent[:, 2].tolist())) > len(recent) // 4 and span > 0:
+            return None  # a crowd that happens to switch at nearly the same time
+        complaint = f"the last {limits.ZENO_INSTANTS:,} events took only {span:.2g} s together"
+        return self._error(f"transitions come ever faster: {complaint}", EVER_CLOSER)
+
+    def _error(self, complaint: str, hint: str) -> SimulationError:
+        recent = self.log.rows(RECENT)[:, 2:].astype(int).tolist()
+        cycle = {code: id_ for id_, code in recent}
+        steps = []
+        for code, id_ in cycle.items():
+            group, transition = self.moves.in_order[code]
+            who = f"{group.shape.type.name} {id_}"
+            line = transition.place.line
+            steps.append(f"{who}: {group.state.name} -> {transition.target} (line {line})")
+        listing = "".join(f"\n    {step}" for step in steps[:8]) + "\n    ..." * (len(steps) > 8)
+        fault = Fault(who, id_, f"{complaint}. The cycle is:{listing}", transition.place, hint)
+        self.forget()
+        return fault.error(self.clock.now, ZenoError)
