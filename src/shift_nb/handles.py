@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterator, MutableMapping
 from typing import TYPE_CHECKING, Any
@@ -35,8 +36,9 @@ class Access:
             if value._world is not self.world:
                 raise TypeError(f"{value._component} belongs to another world")
             return value._current()
-        if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-            return self.find(int(value))
+        # A row taken from a frame has its ids as floats.
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
+            return self.find(math.floor(value))
         return None
 
     def find(self, id: int) -> Component:

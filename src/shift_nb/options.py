@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
@@ -14,8 +15,10 @@ from shift_nb.spelling import nearest
 
 def number(name: str, value: object, *, zero: bool = False) -> float:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        given = float(value) if abs(value) < 1e300 else math.nan
-        if given > 0 or (zero and given == 0):
+        given = math.nan
+        with suppress(OverflowError):
+            given = float(value)
+        if 0 < given < math.inf or (zero and given == 0):
             return given
     kind = "a finite number, 0 or more" if zero else "a finite number above 0"
     raise ArgumentError(f"{name} must be {kind}, not {value!r:.60}.")

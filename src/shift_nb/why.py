@@ -19,7 +19,7 @@ MOST_NAMED = 3
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """`reasons` has, for each transition out of the state, what holds it back; none if it is ready."""
+    """`reasons` pairs each transition with what holds it back: nothing, if it is ready."""
 
     subject: str
     reasons: tuple[tuple[str, tuple[str, ...]], ...]
@@ -155,7 +155,7 @@ class Inquiry:
 
     def _values(self, c: Component, root: typed.Expression) -> Iterator[str]:
         reads = (typed.Read, typed.Components)
-        nodes = [node for node in typed.walk(root) if isinstance(node, reads)]
+        nodes: list[typed.Expression] = [n for n in typed.walk(root) if isinstance(n, reads)]
         if isinstance(root, typed.Compare):
             nodes = [root.left, root.right, *nodes]
         for node in nodes[:12]:

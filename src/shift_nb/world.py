@@ -160,7 +160,7 @@ class World:
         with self._lock:
             if self._simulation.foreign.calling:
                 raise ShiftError(
-                    "A function that the model calls may read handles, but not use the world itself."
+                    "A function that the model calls may read handles, but not use the world."
                 )
             with self._simulation.working():
                 yield self._simulation
@@ -370,9 +370,7 @@ class World:
         """The handle of the component with this id."""
         with self._lock:
             try:
-                found = self._access.unwrap(
-                    int(id) if isinstance(id, float) and id.is_integer() else id
-                )
+                found = self._access.unwrap(id)
             except TypeError as error:
                 raise ArgumentError(f"{error}.") from None
             if found is None:

@@ -137,6 +137,14 @@ def test_reset_keeps_sliders_and_components_made_in_python():
     assert column(browser.play_until(1), "y") == pytest.approx([9, 2])
 
 
+def test_reset_applies_a_slider_to_initial_values():
+    source = "global number height := 10;" + models.BALL.replace("y := 10", "y := height")
+    browser = Browser(world_of(source))
+    for height in (4, 7):
+        browser.ask("set", label="height", value=height)
+        assert column(browser.ask("reset"), "y").tolist() == [height]
+
+
 def test_a_rewind_takes_the_sliders_back_too():
     browser = Browser(world_of(models.BALL))
     browser.ask("step")

@@ -15,7 +15,7 @@ UNSTABLE = (
 )
 STIFF = (
     "The solution may be escaping to infinity. Otherwise the flow is very stiff, or jumps to and "
-    'fro as signum and if can: model the switching with states, or try method="rk4" with a small dt.'
+    'fro as signum and if can: model the switching with states, or try method="rk4".'
 )
 
 

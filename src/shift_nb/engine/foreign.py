@@ -159,9 +159,9 @@ def _given(function: Function, supplied: Callable[..., Any]) -> list[int]:
 
 def _address(function: Function, supplied: Any) -> int:
     """Where a ctypes function of doubles is, or 0."""
-    if not isinstance(supplied, ctypes._CFuncPtr):
+    if not hasattr(supplied, "argtypes"):
         return 0
-    kinds = [supplied.restype, *(supplied.argtypes or ())]
+    kinds = [getattr(supplied, "restype", None), *(supplied.argtypes or ())]
     if kinds != [ctypes.c_double] * (len(function.parameters) + 1):
         return 0
     return ctypes.cast(supplied, ctypes.c_void_p).value or 0

@@ -159,6 +159,9 @@ class Layout:
             for slot, _ in self.reads(expression):
                 slot.mirrored = True
 
+    def through(self, label: typed.Label) -> Slot | None:
+        return self.slots[label.through] if label.through else None
+
     def read_of(self, node: Expression) -> tuple[Slot, Expression | None] | None:
         """The slot that this very node reads, and the link it reads it through."""
         if isinstance(node, typed.Read):

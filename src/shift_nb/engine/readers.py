@@ -9,7 +9,7 @@ from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
 from shift_nb.engine.layout import Group, Layout, Slot
 
-# The stored links and sets that lead from a reader to what it reads, or None if there is no telling.
+# The stored links and sets that lead from a reader to what it reads; None if there is no telling.
 Path = tuple[Slot, ...] | None
 
 MOST_PATHS = 16

@@ -149,8 +149,8 @@ class Recorder:
         if self.stride == 1:
             self.machine.notices.append(
                 f"The recording has reached its budget of {self.budget / 2**20:.3g} MB, so regular "
-                "samples are being thinned out; every jump is kept. Give record= a longer interval, "
-                "or raise record_budget=."
+                "samples are being thinned out; every jump is kept. Give record= a longer "
+                "interval, or raise record_budget=."
             )
         self.seal()
         self.stride *= 2

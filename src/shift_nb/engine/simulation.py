@@ -75,7 +75,7 @@ class Simulation:
         self.network, self.mirror = Network(study, self.store), Mirror(self.store)
         self.foreign = Foreign(study, self.mirror, handles, functions)
         self.definitions = Definitions(study, self.network, self.mirror)
-        self.writes = Writes(self.definitions, self.recorder and self.recorder.versions)
+        self.writes = Writes(self.definitions, self.recorder.versions if self.recorder else None)
         self.linker = Linker(programs, self.definitions)
         self.actions = Actions(self.linker, self.writes, self.log, options.seed)
         self.agenda = Agenda(self.linker)

@@ -20,7 +20,7 @@ RECENT = 64
 
 AT_ONE_INSTANT = (
     "Each transition leaves a guard true. Let its action or its new state make the guard false, "
-    "as `and v < 0` does for a bounce, or leave a gap between the thresholds that switch to and fro."
+    "as `and v < 0` does for a bounce, or leave a gap between thresholds that switch to and fro."
 )
 EVER_CLOSER = (
     "Add a state that ends the sequence, such as resting when the speed is small, or leave a gap "
@@ -68,8 +68,8 @@ class Zeno:
             return None
         if not groups:
             return ZenoError(
-                f"at time {self.clock.now:.10g}, a guard keeps turning true and false while no time "
-                "passes. A Python function in a guard must give equal results for equal arguments."
+                f"at time {self.clock.now:.10g}, a guard keeps turning true and false while no "
+                "time passes. A function in a guard must give equal results for equal arguments."
             )
         recent = self.log.rows(min(groups, limits.ZENO_INSTANTS))
         if len(set(recent[:, 2].tolist())) > len(recent) // 4 and span > 0:

@@ -91,9 +91,7 @@ class Move:
     ) -> None:
         self.own = tuple(label.event for label in labels if not label.through and not joint)
         self.ties = tuple(
-            Tie(
-                each.event, each.through and layout.slots[each.through], each.mode, bool(each.local)
-            )
+            Tie(each.event, layout.through(each), each.mode, bool(each.local))
             for each in labels
             if each.through or joint
         )

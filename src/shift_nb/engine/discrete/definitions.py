@@ -56,7 +56,7 @@ class Definitions:
         if equation := c.mode.equations.get(slot):
             return c, equation
         wire = self.wires.get(c.address + slot.offset)
-        return wire and (wire.owner, wire.connection)
+        return (wire.owner, wire.connection) if wire else None
 
     def stored(self, c: Component, slot: Slot) -> Any:
         if slot.ref >= 0:

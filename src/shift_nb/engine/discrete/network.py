@@ -40,7 +40,7 @@ class Network:
             own = [(ITSELF, transition.labels) for transition in shape.type.transitions]
             for who, labels in (*own, *enumerate(shape.joints)):
                 for label in (label for label in labels if label.through or who != ITSELF):
-                    slot = label.through and layout.slots[label.through]
+                    slot = layout.through(label)
                     by_slot = self.hearing.setdefault(label.event, {})
                     by_slot.setdefault(slot, {}).setdefault(shape, {})[who] = None
                     if slot:
@@ -69,8 +69,8 @@ class Network:
                 self.ghosts[slot].setdefault(target, WeakSet()).add(holder)
 
     def rebuild(self) -> None:
-        for index in (*self.holders.values(), *self.ghosts.values()):
-            index.clear()
+        self.holders = {slot: {} for slot in self.holders}
+        self.ghosts = {slot: WeakKeyDictionary() for slot in self.ghosts}
         for holder in self.store.everyone():
             if not holder.mode.live:
                 self.retire(holder)
@@ -90,6 +90,7 @@ class Network:
 
     def listeners(self, speaker: Component, event: str) -> list[Component]:
         found: list[Component] = []
+        holders: Iterable[Component] | None
         if event not in self.hearing:
             return found
         for slot, by_shape in self.hearing[event].items():
@@ -97,7 +98,7 @@ class Network:
             if not holders:
                 continue
             if slot and slot.is_global:
-                holders = tuple([each for shape in by_shape for each in self.store.members(shape)])
+                holders = list([each for shape in by_shape for each in self.store.members(shape)])
             for holder in holders:
                 for who in by_shape.get(holder.mode.shape, ()):
                     if who != ITSELF:

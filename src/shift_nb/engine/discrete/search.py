@@ -147,7 +147,7 @@ class Search:
         move, _, chosen = option
         spoken = move.own
         for tie, member in zip(move.ties, chosen, strict=True) if chosen else ():
-            held = member or self.network.through(c, tie)
+            held: Any = member or self.network.through(c, tie)
             if tie.mode == "all" and len(held) > len(self.offering.get(tie.event, ())):
                 return False
             for target in held if tie.mode == "all" else (held,):

@@ -1,4 +1,4 @@
-"""Writing variables and connecting inputs, with a journal so that a failed action leaves no mark."""
+"""Writes variables and connects inputs, with a journal so that a failed action leaves no mark."""
 
 from __future__ import annotations
 

@@ -141,7 +141,7 @@ class Expressions(ABC):
 
     def _value(self, node: Expression) -> str:
         if read := self.layout.read_of(node):
-            return self.read(read[0], read[1] and self.holder(read[1]))
+            return self.read(read[0], self.holder(read[1]) if read[1] else None)
         match node:
             case typed.Constant():
                 return self._constant(node)

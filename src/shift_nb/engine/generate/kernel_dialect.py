@@ -130,7 +130,7 @@ class KernelDialect(Expressions):
         return f"W[{link} + {GROUP}]"
 
     def call(self, node: typed.Call) -> str:
-        """The arguments go on top of the pool, and the result comes back in the first one's place."""
+        """The arguments go on top of the pool, and the result comes back in their place."""
         function, number = node.function, self.study.functions.index(node.function)
         arguments = [self.named(self.value(argument)) for argument in node.arguments]
         self.allocates |= _holds_items(node.type)

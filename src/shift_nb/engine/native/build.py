@@ -11,6 +11,12 @@ from shift_nb.engine.kernel.entries import ENTRIES
 from shift_nb.engine.native.jit import Code
 from shift_nb.engine.native.translate import Unit, parse
 
+# Copies of these in each of their callers would cost more time to compile than they save.
+SHARED = {
+    *("blame", "catch_up", "contains", "first_flip", "interpolate", "leave", "look", "noted_atom"),
+    *("place", "refresh", "remember", "rewind", "search", "shorten", "write_jump", "find_slopes"),
+}
+
 
 def model_code(source: str, names: list[str], scope: Mapping[str, Any]) -> Code:
     unit = Unit({}, parse(source), lambda name: "alwaysinline" if name.endswith(INNER) else "")
@@ -19,5 +25,7 @@ def model_code(source: str, names: list[str], scope: Mapping[str, Any]) -> Code:
 
 @cache
 def kernel_code(**options: int) -> Code:
-    """It does not depend on the model, so a process compiles it once for each set of options."""
-    return Code(Unit(options).text(ENTRIES, ENTRIES), ENTRIES)
+    """It does not depend on the model, so it is compiled once for each set of options."""
+    unit = Unit(options, attributes=lambda name: "noinline" if name in SHARED else "")
+    name = "-".join(["kernel", *(option for option, value in options.items() if value)])
+    return Code(unit.text(ENTRIES, ENTRIES), ENTRIES, keep_as=name)

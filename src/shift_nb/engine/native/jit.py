@@ -12,6 +12,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from shift_nb.engine.kernel.arithmetic import PRIMITIVES
+from shift_nb.engine.native import cache as disk
 from shift_nb.engine.native.translate import C_PREFIX, INTRINSICS
 
 _LOCK = threading.Lock()
@@ -43,7 +44,7 @@ def _start() -> tuple[str, str]:
 class Code:
     """Machine code. Its addresses are good for as long as this object lives."""
 
-    def __init__(self, text: str, entries: Iterable[str]) -> None:
+    def __init__(self, text: str, entries: Iterable[str], keep_as: str = "") -> None:
         with _LOCK:
             cpu, features = _start()
             # An engine owns its target machine, so each needs a new one.
@@ -52,9 +53,16 @@ class Code:
             module = llvm.parse_assembly(text)
             module.triple = machine.triple
             module.data_layout = str(machine.target_data)
-            module.verify()
-            _optimise(module, machine)
+            key = f"{llvm.llvm_version_info} {machine.triple} {cpu} {features} {text}"
+            kept = disk.load(keep_as, key) if keep_as else None
+            if kept is None:
+                module.verify()
+                _optimise(module, machine)
             self._engine = llvm.create_mcjit_compiler(module, machine)
+            if keep_as:
+                self._engine.set_object_cache(
+                    lambda _, code: disk.save(keep_as, key, code), lambda _: kept
+                )
             self._engine.finalize_object()
             self.addresses: dict[str, int] = {
                 name: self._engine.get_function_address(name) for name in entries
