@@ -70,9 +70,7 @@ def state_diagram(component_type: ComponentType, lit: str | None = None) -> str:
         f'font-family="{FONT}" font-size="{FONT_SIZE}" style="max-width:100%;height:auto">',
         f'<rect width="{width}" height="{height}" rx="6" style="fill:{PAPER}"/>',
         *map(_arrow, layout.routes),
-        '<circle cx="{:.1f}" cy="{:.1f}" r="5" style="fill:{}"/>'.format(
-            *layout.routes[-1][0], INK
-        ),
+        f'<circle transform="translate({_point(layout.routes[-1][0])})" r="5" style="fill:{INK}"/>',
     ]
     for lines, box in zip(graph.labels.values(), layout.labels, strict=True):
         parts.append(_label(lines, box))

@@ -109,7 +109,7 @@ def _ranks(count: int, arrows: Sequence[Arrow]) -> list[int]:
     entered = {0} | {arrow.target for arrow in arrows if arrow.target != arrow.source}
     order = [node for node in range(count) if node not in entered]
     seen = set(order)
-    reachable = set()
+    reachable: set[int] = set()
     for root in range(count):
         stack = [] if root in seen else [(root, iter(targets[root]))]
         seen.add(root)
