@@ -14,7 +14,6 @@ import numpy as np
 
 from shift_nb.model import Model
 
-
 _RANDOM_MODULE, _RANDOM_GENERATOR, _NUMPY_GENERATOR = range(3)
 
 
