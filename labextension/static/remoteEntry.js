@@ -16,7 +16,7 @@
   const SOMETIMES = new Map(Object.entries({
     count: /^\s*\{/, find: /^\s*\{/, choose: /^\s*\{/, one: /^\s*[):]/,
     open: /^\s+\w/, closed: /^\s+\w/, out: /^\s+\w/, by: /^\s+[\w(.]/,
-    ascending: /^\s*[,\]]/, descending: /^\s*[,\]]/,
+    ascending: /^\s*[,\]]/, descending: /^\s*[,\]]/, stop: /^\s*(,|;|invariant)/,
   }));
 
   function word(stream, state) {
