@@ -27,13 +27,12 @@ MEGABYTES = 3.0
 CONTROLS_HEIGHT = 42
 
 
-def animate(world: World, types: Any = None, **options: Any) -> Animation:
+def animate(world: World, *types: Any, **options: Any) -> Animation:
     """Play the run so far. docs/watching.md lists the options.
 
     >>> world.run(60).animate("Car", size=(4.5, 1.8), color="speed")  # doctest: +SKIP
     """
-    given = options if types is None else {"types": types, **options}
-    options = gather_options(world, "animate", ANIMATION_OPTIONS, given)
+    options = gather_options(world, "animate", ANIMATION_OPTIONS, types, options)
     megabytes = MEGABYTES if options["megabytes"] is None else options["megabytes"]
     budget = 1e6 * checks.number("megabytes", megabytes, 0.01)
     with world._lock:
@@ -51,7 +50,7 @@ def animate(world: World, types: Any = None, **options: Any) -> Animation:
         raise ArgumentError(f"follow: component {scene.follow} is not in this scene.")
     if recording.notes:
         advice = f"To show more, raise megabytes (now {megabytes:g}), or give start and end."
-        warnings.warn(" ".join([*recording.notes, advice]), ShiftWarning, stacklevel=3)
+        warnings.warn(" ".join([*recording.notes, advice]), ShiftWarning, stacklevel=4)
     return Animation(recording)
 
 

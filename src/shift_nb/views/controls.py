@@ -26,8 +26,14 @@ Request = Mapping[str, Any]
 SLICE = 0.05  # seconds of computing for one request
 SCOUTING = 0.4  # seconds spent finding out where things will go
 HORIZON = 1000  # seconds of play that the debugger looks ahead
+SLACK = 0.4
 MOST_DRAWN = 20_000  # of one type
 MOST_HISTORY = 1_000_000  # rows read to find out where things have been
+
+
+def _contents(world: World) -> list[pd.DataFrame]:
+    values = pd.DataFrame([repr(value) for value in world.globals.values()])
+    return [values, *(world[name] for name in world.model.program.types)]
 
 
 class Controls:
@@ -42,9 +48,9 @@ class Controls:
         self._courses: dict[int, pd.DataFrame] = {}
         self._omitted = False
         self._horizon = 0.0
-        # A reset would lose the components that were created from Python before the first run.
         self._beginning = world.snapshot() if world.time == 0 else None
         self._scout()
+        self.scene.slack = SLACK
         self.traces = panels.first_traces(world.model.program, self.scene, options["traces"])
         self.checkpoints = Checkpoints(world)
 
@@ -52,25 +58,30 @@ class Controls:
         """Shows the scene the past and a little of the future, so that its axes hold still."""
         world, scene = self.world, self.scene
         self.frame()
-        if world.record is not False and 0 < scene.crowd * world.time / world.dt < MOST_HISTORY:
-            for index, layer in enumerate(scene.layers):
-                rows = own_rows(world.trace(layer.type.name), layer)
-                scene.columns(index, rows[rows["state"] != "exit"])
         # A restore cannot undo what a Python function did.
         if world.model.program.functions or scene.backdrop is not None:
+            self._read_history()
             return
         present, deadline = world.snapshot(), perf_counter() + SCOUTING
-        steps = max(round(scene.speed / 2 / world.dt), 1)
         try:
             with suppress(ShiftError):  # The user meets it when they get there.
-                for _ in range(60):
-                    world._advance(self._after(steps), SLICE)
+                # On a plane, a view of the far future would make the present small.
+                for _ in range(10 if scene.layout == "plane" else 30):
+                    world._advance(self._after(max(round(scene.speed / world.dt), 1)), SLICE)
                     self.frame()
                     if perf_counter() > deadline:
                         break
+            self._read_history()
         finally:
             world.restore(present)
             self._courses.clear()
+
+    def _read_history(self) -> None:
+        world, scene = self.world, self.scene
+        if world.record is not False and max(scene.crowd, 1) * world.time / world.dt < MOST_HISTORY:
+            for index, layer in enumerate(scene.layers):
+                rows = own_rows(world.trace(layer.type.name), layer)
+                scene.columns(index, rows[rows["state"] != "exit"])
 
     def _after(self, steps: int) -> float:
         """Whole steps keep a watched run the same as an unwatched one."""
@@ -141,10 +152,16 @@ class Controls:
         return {"more": True, "status": f"Running until {what}..."}
 
     def _reset(self) -> None:
+        world = self.world
+        if self._beginning is not None:
+            # The beginning is needed only if Python added to it what a reset would lose.
+            found = _contents(world.restore(self._beginning))
+            if all(map(pd.DataFrame.equals, found, _contents(world.reset()))):
+                self._beginning = None
         if self._beginning is None:
-            self.world.reset()
+            world.reset(globals=self.sliders.chosen_globals())
         else:
-            self.world.restore(self._beginning)
+            world.restore(self._beginning)
         self._courses.clear()
         self.sliders.put_back()
 
@@ -204,7 +221,11 @@ class Controls:
             },
         }
         if request.get("inspect"):
-            shown = None if component is None else panels.inspection(world, component, request)
+            shown = (
+                None
+                if component is None
+                else panels.inspection(world, self.scene, component, request)
+            )
             answer["inspection"] = shown
         if request.get("table") == "transitions":
             answer["table"] = panels.transition_table(world)

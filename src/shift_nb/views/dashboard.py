@@ -29,13 +29,12 @@ if TYPE_CHECKING:
 PATIENCE = 0.2  # seconds that a request waits for a cell to let go of the world
 
 
-def dashboard(world: World, types: Any = None, **options: Any) -> Dashboard:
+def dashboard(world: World, *types: Any, **options: Any) -> Dashboard:
     """Play, step, rewind and question the world. docs/watching.md lists the options.
 
     >>> world.dashboard(sliders={"gain": (0, 2)}, traces="Car.speed")  # doctest: +SKIP
     """
-    given = options if types is None else {"types": types, **options}
-    options = gather_options(world, "dashboard", DASHBOARD_OPTIONS, given)
+    options = gather_options(world, "dashboard", DASHBOARD_OPTIONS, types, options)
     with world._lock:
         return Dashboard(Controls(world, options))
 

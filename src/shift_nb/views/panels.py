@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 PAGE = 50
 MOST_TRACES = 4
-LINES = 8  # components in a trace, besides the selected one
+LINES = 12  # components in a trace, besides the selected one
 MOST_POINTS = 1500
 MOST_TRACE_ROWS = 200_000
 SPEEDS = ("speed", "v", "velocity")
@@ -77,7 +77,9 @@ def until_menu(program: Program) -> dict[str, list[str]]:
         "state": [
             f"{each.name}.{target}"
             for each in types
-            for target in dict.fromkeys(transition.target for transition in each.transitions)
+            for target in dict.fromkeys(
+                t.target for t in each.transitions if t.sources != (t.target,)
+            )
         ],
         "condition": [],
     }
@@ -113,9 +115,15 @@ def trace_lines(
         rows = rows[weights > threshold([(weights, 1)], MOST_POINTS)]
     lines: dict[int, list[Any]] = {}
     for row in rows.tolist():
-        color = scene.colors.get(states[row]) or scene.colors.get(type_name, palette.color(0))
+        color = _color(scene, type_name, states[row])
         lines.setdefault(int(ids[row]), []).append([float(times[row]), float(values[row]), color])
     return [{"id": each, "points": points} for each, points in lines.items()]
+
+
+def _color(scene: Scene, type_name: str, state: str) -> str:
+    """As in the scene's legend, where that has one."""
+    usual = palette.GREY if state == "exit" else scene.colors.get(type_name, palette.color(0))
+    return scene.colors.get(state, usual)
 
 
 def component_table(world: World, type_name: str, page: int) -> dict[str, Any]:
@@ -161,7 +169,9 @@ def _diagram(component_type: ComponentType, state: str) -> str:
     return state_diagram(component_type, lit=state)
 
 
-def inspection(world: World, component: Any, request: Mapping[str, Any]) -> dict[str, Any]:
+def inspection(
+    world: World, scene: Scene, component: Any, request: Mapping[str, Any]
+) -> dict[str, Any]:
     """The selected component. Its diagram is sent only if the browser holds another."""
     component_type = world.model.program.types[component.type]
     inputs = settable(component_type, "input") if component.state != "exit" else {}
@@ -174,6 +184,7 @@ def inspection(world: World, component: Any, request: Mapping[str, Any]) -> dict
         values.append([variable.name, as_text(value), variable.name in inputs])
     answer = {"title": _name(component), "state": component.state, "values": values, "key": key}
     if request.get("diagram") != key:
+        answer["color"] = _color(scene, component.type, component.state)
         answer["diagram"] = _diagram(component_type, component.state)
     if request.get("why"):
         answer["why"] = world.why(component)._repr_html_()

@@ -45,7 +45,7 @@ class Frame:
 
 
 def gather_options(
-    world: World, caller: str, own: Sequence[str], given: Mapping[str, Any]
+    world: World, caller: str, own: Sequence[str], types: Sequence[Any], given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The options in force: those given, over those of `world.scene`."""
     allowed = (*SCENE_OPTIONS, *own)
@@ -56,6 +56,10 @@ def gather_options(
         if key not in (known := (*SCENE_OPTIONS, *ANIMATION_OPTIONS, *DASHBOARD_OPTIONS)):
             raise unknown("world.scene has no option", key, known)
     merged = {**world.scene, **given}
+    if types:
+        if "types" in given:
+            raise ArgumentError(f"{caller} was given its types twice.")
+        merged["types"] = types[0] if len(types) == 1 else types
     return {key: merged.get(key) for key in allowed}
 
 
@@ -105,6 +109,8 @@ class Scene:
         )
         self.y_down = self.backdrop is not None and self.backdrop.y_down
         self.crowd = 0
+        # An axis that is outgrown grows by this share more, so that it then holds still a while.
+        self.slack = 0.0
         self.breadth: float | None = None
         self.words: dict[str, int] = {}
         self.colors: dict[str, str] = {}
@@ -215,7 +221,12 @@ class Scene:
 
     def _widen(self, role: str, values: NDArray[np.float64]) -> None:
         low, high = self._ranges[role]
-        self._ranges[role] = [min(low, float(values.min())), max(high, float(values.max()))]
+        least, most = min(low, float(values.min())), max(high, float(values.max()))
+        if self.slack and role != "tint" and low < high:
+            span = most - least
+            least = least - self.slack * span if low - least > span / 100 else low
+            most = most + self.slack * span if most - high > span / 100 else high
+        self._ranges[role] = [least, most]
 
     def bounds(self) -> list[float]:
         """(x0, x1, y0, y1) round everything seen so far; never empty."""

@@ -125,14 +125,20 @@ class Sliders:
         holder = self._holder(slider)
         if holder is None:
             raise ShiftError(f"{label} cannot be set: its component is not live.")
-        holder[slider.name] = bool(number) if slider.logical else number
-        slider.chosen = number
+        holder[slider.name] = slider.chosen = bool(number) if slider.logical else number
+
+    def chosen_globals(self) -> dict[str, float]:
+        return {
+            slider.name: slider.chosen
+            for slider in self._sliders.values()
+            if slider.owner is None and slider.chosen is not None
+        }
 
     def put_back(self) -> None:
         """After a reset, sets what the user had set."""
         for label, slider in self._sliders.items():
             if slider.chosen is not None and self._holder(slider) is not None:
-                self.set(label, slider.chosen)
+                self.set(label, float(slider.chosen))
 
     def shown(self) -> list[dict[str, Any]]:
         return [

@@ -70,15 +70,10 @@ class Painter:
         ax.spines[:].set_color(RAIL)
         ax.tick_params(color=RAIL, labelcolor=FAINT, labelsize=9)
         self._aim(None)
-        stretch = abs(self._scales[1] / self._scales[0])
-        name, factor = (
-            (scene.label("y"), stretch) if stretch > 1 else (scene.label("x"), 1 / stretch)
-        )
-        note = f"  ({name} stretched {float(f'{factor:.2g}'):g}\u00d7)"
-        stretched = scene.layout == "plane" and factor > 1.05
-        ax.set_xlabel(scene.label("x") + note * stretched, color=FAINT, size=9, labelpad=2)
         ax.set_ylabel(scene.label("y"), color=FAINT, size=9)
-        if scene.label("x") in ("", "id"):
+        if scene.label("x") == "id":
+            ax.locator_params("x", integer=True, min_n_ticks=1)
+        elif not scene.label("x"):
             ax.set_xticks([])
         if scene.layout == "row":
             ax.set_yticks(-np.arange(len(scene.lanes)), scene.lanes)
@@ -157,6 +152,11 @@ class Painter:
         half = np.array(self._area) / 2 / self._scales
         self.ax.set_xlim(centre[0] - half[0], centre[0] + half[0])
         self.ax.set_ylim(centre[1] - half[1], centre[1] + half[1])
+        factor, label = scales.max() / scales.min(), scene.label("x")
+        if scene.layout == "plane" and factor > 1.05:
+            name = scene.label("xy"[scales.argmax()])
+            label += f"  ({name} stretched {float(f'{factor:.2g}'):g}\u00d7)"
+        self.ax.set_xlabel(label, color=FAINT, size=9, labelpad=2)
 
     def _color(self, index: int, tints: NDArray[Any]) -> Any:
         if self.scene.layers[index].shaded:
@@ -204,7 +204,7 @@ class Painter:
         self._shapes.set_verts([p for i, c in layers for p in self._outlines(i, c, radius)])
         self._shapes.set_facecolor([rgba for i, c in layers for rgba in self._color(i, c["tint"])])
         self._edges.set_segments(
-            [(places[a], places[b]) for a, b in frame.edges if a in places and b in places]
+            [self._link(places[a], places[b]) for a, b in frame.edges if {a, b} <= places.keys()]
         )
         if scene.layout == "column" and scene.crowd <= 40:
             ends = self.ax.get_ylim()
@@ -216,6 +216,14 @@ class Painter:
         for artist in (*self._moving, self._clock):
             self.figure.draw_artist(artist)
         return Image.fromarray(np.asarray(self.canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+
+    def _link(self, start: tuple[float, float], end: tuple[float, float]) -> Any:
+        """On a track a straight link would lie hidden in the rail."""
+        if self.scene.layout != "row" or start[1] != end[1]:
+            return start, end
+        rise = min(40, abs(end[0] - start[0]) * self._scales[0] / 2 + 8) / self._scales[1]
+        share = np.linspace(0, 1, 13)
+        return np.linspace(start, end, 13) + np.outer(2 * share * (1 - share), (0, rise))
 
     def _set_trails(self, frame: Frame, radius: float) -> None:
         pieces, colors = [], []

@@ -171,11 +171,12 @@ export class Inspector {
       this.key = this.why = null;
       return;
     }
-    const { title, state, key, diagram, why, values } = inspection;
+    const { title, state, key, diagram, color, why, values } = inspection;
     setText(this.title, `${title}: ${state}`);
     // Both come from Python, which escapes the user's text in them.
     if (diagram) {
       [Diagram.innerHTML, this.key] = [diagram, key];
+      Diagram.style.setProperty("--lit", color);
       this.fitDiagram();
     }
     if (why && why !== this.why) Why.innerHTML = this.why = why;

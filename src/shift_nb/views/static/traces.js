@@ -20,6 +20,7 @@ export class Traces {
     this.stage = element("div", { class: "stage" }, this.canvas);
     const head = element("div", { class: "head" }, this.chips, this.picker, add);
     this.node = element("section", { class: "traces", "aria-label": "Traces" }, head, this.stage);
+    if (traces.length) this.picker.value = traces[0];
     this.list(traces);
     new ResizeObserver(() => this.draw()).observe(this.stage);
   }
@@ -54,7 +55,7 @@ export class Traces {
       strip.until = time;
       for (const { id, points } of traces[name]) {
         const older = (strip.lines.get(id) ?? []).filter(([when]) => when < points[0][0]);
-        strip.lines.set(id, older.concat(points));
+        strip.lines.set(id, thinned(older, points, this.span / 600));
       }
       for (const [id, points] of strip.lines) {
         // One point before the window stays, so that the line reaches the edge.
@@ -78,7 +79,7 @@ export class Traces {
     if (!this.theme || width < 100) return;
     const context = freshContext(this.canvas, width, height);
     const start = Math.max(0, this.time - this.span);
-    const [left, right, each] = [54, width - 8, (height - 16) / this.strips.size];
+    const [left, right, each] = [54, width - 14, (height - 16) / this.strips.size];
     const toX = (time) => left + ((time - start) / this.span) * (right - left);
     const times = ticks(start, start + this.span, width / 90);
     context.textBaseline = "middle";
@@ -101,12 +102,13 @@ export class Traces {
     }
     if (low > high) low = high = 0;
     const flat = high - low <= 1e-9 * Math.abs(high);
-    const margin = flat ? Math.abs(high) / 10 || 1 : (high - low) / 8;
-    [low, high] = [low - margin, high + margin];
+    const margin = flat ? Math.abs(high) / 10 || 1 : (high - low) / 12;
+    const headroom = (high - low) * Math.min(14 / (bottom - top), 0.3); // for the name
+    [low, high] = [low - margin, high + margin + headroom];
     const toY = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
     Object.assign(context, { strokeStyle: this.theme.grid, fillStyle: this.theme.faint });
     Object.assign(context, { lineWidth: 1, textAlign: "right" });
-    for (const value of ticks(low, high, Math.max(2, (bottom - top) / 32))) {
+    for (const value of ticks(low, high, Math.max(3, (bottom - top) / 32))) {
       strokeLine(context, left, toY(value), right, toY(value));
       context.fillText(formatNumber(value, 7), left - 5, toY(value), left - 8);
     }
@@ -140,6 +142,17 @@ export class Traces {
     context.strokeText(name, left + 6, top + 11);
     context.fillText(name, left + 6, top + 11);
   }
+}
+
+/** Appends the points, less those that are close together on a line that does not turn back. */
+function thinned(line, points, gap) {
+  for (const point of points) {
+    const [a, b] = [line.at(-2), line.at(-1)];
+    const idle = a && point[0] - a[0] < gap && a[2] === b[2] && a[0] < b[0] && b[0] < point[0];
+    if (idle && (b[1] - a[1]) * (point[1] - b[1]) >= 0) line.pop();
+    line.push(point);
+  }
+  return line;
 }
 
 /** Where each component was in the frames seen so far. */
