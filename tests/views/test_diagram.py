@@ -169,3 +169,13 @@ def test_a_long_ring_needs_no_recursion():
     ring = [Arrow(n, (n + 1) % count, (40, 20)) for n in range(count)]
     tops = [box.y for box in lay_out([(60, 30)] * count, ring, sideways=False).nodes]
     assert (np.diff(tops) > 50).all()
+
+
+def test_a_matrix_equation_takes_one_line():
+    svg = picture("""type T { state continuous number a, b, c; flow default {
+        /* $mat2scalar
+        | a |     | 0   1 |   | a |
+        | b |' =  | -1  0 | * | b |;
+        $end-mat2scalar */
+        c = a + b; } }""")
+    assert words(groups(svg, "state")[0]) == "default |a' … b'| = (matrix) c = a + b"

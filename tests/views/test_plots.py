@@ -103,9 +103,14 @@ def test_a_phase_portrait_dots_its_jumps():
 def test_colour_by_state_uses_the_colours_of_every_other_picture():
     ax = saws(1, 2).plot("Saw.x", color="state")
     flows = ax.collections[0]
-    for piece, colour in zip(flows.get_segments(), flows.get_colors(), strict=True):
-        state = "rising" if piece[-1, 1] > piece[0, 1] else "resting"
+    covered = 0
+    for piece, colour in zip(flows.get_paths(), flows.get_colors(), strict=True):
+        steps = np.diff(piece.vertices, axis=0)
+        steps = steps[np.isfinite(steps[:, 0])]
+        (state,) = {"rising" if rise > 0 else "resting" for dt, rise in steps if dt > 1e-6}
+        covered += steps[:, 0].sum()
         assert to_hex(colour) == palette.state_color(MODEL.program.types["Saw"], state)
+    assert covered == pytest.approx(2 * 2.8)
     assert legend(ax) == ["rising", "resting"]
 
 
@@ -155,10 +160,15 @@ def test_two_worlds_share_the_given_axes():
     assert len(plt.get_fignums()) == 1
 
 
-def test_a_thousand_lines_are_fine_and_faint_with_a_short_legend():
+def test_a_thousand_lines_are_fine_and_faint_with_no_legend():
     ax = saws(*np.linspace(0.1, 0.9, 1000), until=0.5).plot("Saw.x")
-    assert len(ax.lines) == 1000 and len(legend(ax)) == 3
+    assert len(ax.lines) == 1000 and ax.get_legend() is None
     assert ax.lines[0].get_linewidth() < 1 and ax.lines[0].get_alpha() < 0.5
+
+
+def test_a_few_dozen_lines_have_a_gradient_and_a_short_legend():
+    ax = saws(*np.linspace(0.1, 0.9, 30), until=0.5).plot("Saw.x")
+    assert len({line.get_color() for line in ax.lines}) == 30 and len(legend(ax)) == 3
 
 
 def test_a_crowd_is_sampled_and_says_so(monkeypatch):

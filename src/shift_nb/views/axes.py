@@ -9,7 +9,6 @@ from matplotlib.patches import Patch
 
 from shift_nb.errors import ArgumentError
 
-_OWN = "shift_nb"
 MOST_LEGEND_ENTRIES = 16
 
 
@@ -25,7 +24,6 @@ def axes_for(ax: Axes | None, height: float = 3.6) -> Axes:
     import matplotlib.pyplot as plt
 
     _, ax = plt.subplots(figsize=(7.6, height), layout="constrained")
-    ax.set_gid(_OWN)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -37,7 +35,7 @@ def add_swatches(ax: Axes, colours: Mapping[str, str], alpha: float = 1.0) -> No
 
 
 def add_legend(ax: Axes, title: str | None = None, *, beside: bool = False) -> None:
-    """Beside axes of our own. Inside the user's, which may have a neighbour."""
+    """Beside the axes if the figure makes room for it there, and otherwise inside."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     if len(entries) > MOST_LEGEND_ENTRIES:
@@ -47,7 +45,7 @@ def add_legend(ax: Axes, title: str | None = None, *, beside: bool = False) -> N
     if not entries:
         return
     legend = ax.legend(entries.values(), entries, title=title, fontsize="small")
-    if beside or ax.get_gid() == _OWN:
+    if beside or ax.figure.get_constrained_layout():
         legend.set_loc("upper left")
         legend.set_bbox_to_anchor((1.01, 1))
         legend.set_frame_on(False)

@@ -203,7 +203,7 @@ def _draw_links(
                     linestyle=dashes,
                     linewidth=0.9,
                 )
-                ax.add_patch(arrow)
+                ax.add_artist(arrow)
 
 
 def spread(count: int, pairs: list[tuple[int, int]]) -> Floats:
@@ -230,14 +230,16 @@ def spread(count: int, pairs: list[tuple[int, int]]) -> Floats:
 
 
 def _shape(hops: Floats) -> Floats:
-    """Classical scaling, refined by stress majorisation, with its corner at the origin."""
+    """Scaling from a few pivots, refined by stress majorisation. Its corner is at the origin."""
     count = len(hops)
     if count == 1:
         return np.zeros((1, 2))
     wanted = hops**0.85  # curls a long chain, which would otherwise be one thin line
-    squares = wanted**2 - (wanted**2).mean(axis=0)
-    values, vectors = np.linalg.eigh(-0.5 * (squares - squares.mean(axis=1, keepdims=True)))
-    points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0))
+    squares = wanted[:, selection.evenly(range(count), 20)] ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    vectors, values, _ = np.linalg.svd(squares, full_matrices=False)
+    points = vectors[:, :2] * np.sqrt(values[:2])
     # Components with the same neighbours would start at one point and never part.
     points += np.random.default_rng(0).normal(0, 0.05, points.shape)
     weights = np.divide(1, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 MOST_LINES = 2000  # of one type: more would only paint over these
 MOST_NAMED = 8
+MOST_GRADED = 100
+PIECE_ROWS = 20_000
 SHADES = 48
 SHADE_ALPHA = 0.16
 DASHES = ("-", "--", ":", "-.")
@@ -225,12 +227,12 @@ def _weight(lines: int) -> dict[str, Any]:
     """The more lines, the finer and fainter each, so that a crowd shows its density."""
     return {
         "linewidth": float(np.interp(np.log10(max(lines, 1)), [0.7, 2, 3], [1.6, 0.9, 0.5])),
-        "alpha": float(np.interp(np.log10(max(lines, 1)), [1, 2, 3], [1.0, 0.7, 0.3])),
+        "alpha": float(np.interp(np.log10(max(lines, 1)), [1, 2, 3], [1.0, 0.7, 0.15])),
     }
 
 
 def _draw_plain(ax: Axes, families: list[_Family], style: dict[str, Any], portrait: bool) -> None:
-    """A colour for each line while they are few; then one for each variable, or a gradient."""
+    """A colour for each line while they are few; then a gradient; then one for each variable."""
     count = sum(len(family.ids) for family in families)
     # Carry on from the colours of an earlier plot in the same axes.
     first = len({line.get_color() for line in ax.lines}.intersection(palette.COLORS))
@@ -240,7 +242,7 @@ def _draw_plain(ax: Axes, families: list[_Family], style: dict[str, Any], portra
         for place, rows in enumerate(family.rows()):
             label = f"{family.owner} {family.ids[place]}"
             look: dict[str, Any] = {"color": palette.color(first + number)}
-            if together or len(families) > 1 or size == 1:
+            if together or len(families) > 1 or not 1 < size <= MOST_GRADED:
                 parts = [style.get("label"), family.name if len(families) > 1 else None]
                 label = " ".join(str(part) for part in parts if part is not None)
                 label = (label or family.name) if place == 0 else "_"
@@ -324,18 +326,25 @@ def _draw_tinted(
 
 
 def _pieces(family: _Family, tint: Floats) -> tuple[list[tuple[int, Floats]], ...]:
-    """The stretches of one colour, each with its level: those of flow, and those that jump."""
+    """Broken lines of one colour, each with its level: those of flow, and those that jump.
+
+    Matplotlib is slow with many short lines and fails on a huge one, so a piece gathers the
+    stretches of one colour from a few thousand rows, with NaN between them.
+    """
     found: tuple[list[tuple[int, Floats]], ...] = ([], [])
-    for rows in family.rows():
-        points = np.c_[family.x[rows], family.y[rows]]
-        kinds = 2 * tint[rows][:-1].astype(int) + (np.diff(family.time[rows]) == 0)
-        cuts = np.flatnonzero(np.diff(kinds, prepend=-1, append=-1))
-        for start, end in pairwise(cuts.tolist()):
-            piece = points[start : end + 1]
+    kinds = 2 * tint[:-1].astype(int) + (np.diff(family.time) == 0)
+    kinds[np.array(family.bounds[1:-1], dtype=int) - 1] = -1  # from one component to the next
+    points = np.c_[family.x, family.y]
+    for offset in range(0, len(kinds), PIECE_ROWS):
+        chunk = kinds[offset : offset + PIECE_ROWS]
+        for kind in np.unique(chunk[chunk >= 0]).tolist():
+            starts = offset + np.flatnonzero(chunk == kind)
+            rows = np.union1d(starts, starts + 1)
+            gaps = np.flatnonzero(~np.isin(rows[:-1], starts)) + 1
+            piece = np.insert(points[rows], gaps, np.nan, axis=0)
             if family.steps:
                 piece = np.c_[piece[:, 0].repeat(2)[1:], piece[:, 1].repeat(2)[:-1]]
-            level, jump = divmod(int(kinds[start]), 2)
-            found[jump].append((level, piece))
+            found[kind % 2].append((kind // 2, piece))
     return found
 
 

@@ -60,7 +60,7 @@ class Quantity:
             str(value).lower() if self.type.kind == "logical" else str(value) for value in found
         ]
         names += ["nil"] * bool((codes < 0).any())  # last, where the code -1 finds it
-        known = ["false", "true"] if self.type.kind == "logical" else []
+        known = ["false", "true"] if self.type.kind == "logical" else ["nil"] * ("nil" in names)
         levels[:] = dict.fromkeys([*levels, *known, *names])
         places = {name: place for place, name in enumerate(levels)}
         return np.array([places[name] for name in names], dtype=float)[codes]

@@ -49,16 +49,17 @@ def timeline(
     selection.check_found(wanted, spans["id"], f"recorded {' or '.join(names) or 'component'}")
     start = 0.0 if since is None else since
     end = now if until is None else min(until, now)
-    spans = spans[(spans["end"] >= start) & (spans["start"] <= end)]
+    spans = spans[(spans["end"] >= start) & (spans["start"] < end)]
     present = spans["id"].unique().tolist()
     drawn = selection.evenly(present, MOST_BARS)
     spans = spans[spans["id"].isin(drawn)]
     row_of = pd.Series(range(len(drawn)), index=drawn)
 
     ax = axes_for(ax, height=float(np.clip(1.1 + 0.26 * len(drawn), 1.7, 5.5)))
+    seen = set(spans["type"])
     half = 0.4 if len(drawn) <= 60 else 0.5
     lasting = spans[spans["end"].clip(upper=end) > spans["start"].clip(lower=start)]
-    for state, colour in palette.state_colors(shown_types).items():
+    for state, colour in palette.state_colors(t for t in shown_types if t.name in seen).items():
         own = lasting[lasting["state"] == state]
         if len(own):
             x = own[["start", "start", "end", "end"]].to_numpy().clip(start, end)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Literal, NamedTuple
 from unicodedata import east_asian_width
 
@@ -42,6 +43,8 @@ def typed(node: Expression | Assign) -> str:
 
 def wrap(text: str, style: Style = "plain", most: int = 3) -> list[Line]:
     """At most `most` lines, broken before `and`, `or` and the like where that is possible."""
+    if len(text) <= COLUMNS + 8:  # rather a wide line than a stray word on the next
+        return [Line(text, style)]
     lines: list[str] = []
     for clause in _BEFORE_JOINT.split(text[: (most + 1) * COLUMNS]):
         for piece in [clause] if len(clause) <= COLUMNS - 2 else clause.split():
@@ -70,14 +73,20 @@ def _position(equation: Equation) -> tuple[int, int]:
 def equations(state: State) -> list[str]:
     """The equations in force in a state, in the order in which they were written."""
 
-    def text(equation: Equation) -> str:
-        prime = "'" if equation in state.differential else ""
-        matrix = equation.place.text.lstrip().startswith("|")
-        value = "(by matrices)" if matrix else typed(equation.value)
-        return f"{equation.variable.name}{prime} = {value}"
+    def left(equation: Equation) -> str:
+        return equation.variable.name + "'" * (equation in state.differential)
 
+    texts = []
     written = sorted(state.differential + state.algebraic, key=_position)
-    return [text(equation) for equation in written]
+    for place, group in groupby(written, key=lambda equation: equation.place):
+        members = list(group)
+        if place.text.startswith("|"):  # all the entries of a matrix equation have its place
+            names = sorted(map(left, members))
+            ends = dict.fromkeys([names[0], names[-1]])
+            texts.append(f"|{' … '.join(ends)}| = (matrix)")
+        else:
+            texts += [f"{left(equation)} = {typed(equation.value)}" for equation in members]
+    return texts
 
 
 def transition_lines(transition: Transition) -> list[Line]:
