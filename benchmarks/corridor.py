@@ -1,0 +1,134 @@
+"""Timings of the highway library. Each function returns a dict of figures.
+
+Run this file to print them all.
+"""
+
+import importlib.util
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from shift_nb.highway import Road, katy_corridor, measures
+
+FAST = {"dt": 0.25, "events": "grid", "record": False}
+SPACING = 40.0
+SPEED = 28.0
+
+COMPILE = """
+import time
+from shift_nb import World, compile_model
+start = time.perf_counter()
+World(compile_model("#include <smartahs>")).step()
+print(time.perf_counter() - start)
+"""
+
+
+def seconds(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def best_stretch(world, duration, repeats=3):
+    """The least wall time of several successive stretches of a world in a steady state."""
+    return min(seconds(lambda: world.run(duration, progress=False)) for _ in range(repeats))
+
+
+def library_compile(repeats=3):
+    """From `#include <smartahs>` to the first step, in a new process so that nothing is cached."""
+    command = [sys.executable, "-c", COMPILE]
+    return {"seconds": min(float(subprocess.check_output(command)) for _ in range(repeats))}
+
+
+def real_time_factor(concept="cooperative", duration=200, **options):
+    """Simulated seconds a second on the full corridor at high demand, recording as by default."""
+    world = katy_corridor(concept, "high", **options).run(400, progress=False)
+    factor = duration / best_stretch(world, duration)
+    result = measures(world)
+    return {"factor": factor, "vehicles": result["on_road"], "crashed": result["crashed"]}
+
+
+def chain(junctions):
+    """So many stretches of 2.5 km, each with an entry whose traffic leaves at the next exit."""
+    road = Road().source(rate=2000)
+    for k in range(junctions):
+        road.straight(320).entry(rate=1000, to=f"off{k}", first=None).straight(1500).exit(f"off{k}")
+    return road.straight(100).sink()
+
+
+def doubling(junctions=4, duration=100):
+    """The cost of twice the road with twice the vehicles on it, once both roads are full."""
+    figures = {}
+    for name, count in (("single", junctions), ("double", 2 * junctions)):
+        road = chain(count)
+        world = road.world(**FAST).run(road.length / SPEED + 20, progress=False)
+        figures[f"{name}_seconds"] = best_stretch(world, duration)
+        figures[f"{name}_vehicles"] = measures(world)["on_road"]
+    return {**figures, "ratio": figures["double_seconds"] / figures["single_seconds"]}
+
+
+def following(vehicles=1000, duration=100):
+    """A column of vehicles behind a slow one, here and in SUMO if libsumo is installed.
+
+    The work differs. Here each vehicle integrates its position and attitude in three dimensions
+    and its monitor's sums by RK4, four evaluations a step, and looks for neighbours and collisions.
+    SUMO makes one update a step of speed and place along the lane, by its IDM law, and also runs its
+    lane-change, junction and collision checks.
+    """
+    front = vehicles * SPACING
+    length = front + 3 * duration * SPEED + 1000
+    road = Road().straight(length).vehicles(vehicles, at=front, spacing=SPACING, speed=SPEED)
+    world = road.world(**FAST).step()
+    world.globals["road"].placed[0].controller.topSpeed = 20
+    figures = {"seconds": best_stretch(world, duration), "vehicles": measures(world)["on_road"]}
+    if importlib.util.find_spec("libsumo"):
+        figures |= following_in_sumo(vehicles, duration, length)
+    return figures
+
+
+def following_in_sumo(vehicles, duration, length):
+    import libsumo
+
+    network = f"""<net version="1.20">
+      <edge id="e" from="a" to="b">
+        <lane id="e_0" index="0" speed="{SPEED}" length="{length}" shape="0,0 {length},0"/>
+      </edge>
+      <junction id="a" type="dead_end" x="0" y="0" incLanes="" intLanes="" shape="0,0 0,1"/>
+      <junction id="b" type="dead_end" x="{length}" y="0" incLanes="e_0" intLanes=""
+                shape="{length},0 {length},1"/>
+    </net>"""
+    column = "".join(
+        f'<vehicle id="{k}" type="car" route="r" depart="0" departSpeed="{SPEED}" '
+        f'departPos="{(vehicles - k) * SPACING}" insertionChecks="none"/>'
+        for k in range(vehicles)
+    )
+    routes = f"""<routes>
+      <vType id="car" carFollowModel="IDM" length="5" tau="0.6" speedDev="0"/>
+      <route id="r" edges="e"/>{column}
+    </routes>"""
+    with tempfile.TemporaryDirectory() as folder:
+        net_file, route_file = Path(folder, "net.xml"), Path(folder, "routes.xml")
+        net_file.write_text(network)
+        route_file.write_text(routes)
+        options = ["--step-length", str(FAST["dt"]), "--no-step-log", "--xml-validation", "never"]
+        libsumo.start(["sumo", "-n", str(net_file), "-r", str(route_file), *options])
+        try:
+            libsumo.simulationStep()
+            libsumo.vehicle.setMaxSpeed("0", 20)
+            best = min(
+                seconds(lambda: libsumo.simulationStep(libsumo.simulation.getTime() + duration))
+                for _ in range(3)
+            )
+            return {"sumo_seconds": best, "sumo_vehicles": libsumo.vehicle.getIDCount()}
+        finally:
+            libsumo.close()
+
+
+if __name__ == "__main__":
+    print("library compile", library_compile())
+    for concept in ("autonomous", "cooperative", "platooning"):
+        print("real time,", concept, real_time_factor(concept))
+    print("doubling", doubling())
+    print("following", following())

@@ -1,0 +1,149 @@
+"""A road as plain data: what the builder fills in, and the drawing and the SHIFT text read."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The fields are those of SHIFT's Segment, and describe its left edge."""
+
+    length: float
+    gxa: float
+    gya: float
+    gza: float
+    orientation: float
+    curvature: float = 0.0
+    grade: float = 0.0
+    banking: float = 0.0
+    skid: float = 1.0
+
+    def heading(self, along: float) -> float:
+        return self.orientation - self.curvature * along
+
+    def point(self, along: float, across: float = 0.0) -> tuple[float, float, float]:
+        """Global coordinates. The chord form stays exact as the curvature goes to 0."""
+        half_turn = self.curvature * along / 2
+        chord = along * math.cos(self.grade) * (math.sin(half_turn) / half_turn if half_turn else 1)
+        middle, heading = self.heading(along / 2), self.heading(along)
+        right, lift = across * math.cos(self.banking), across * math.sin(self.banking)
+        back = lift * math.sin(self.grade)
+        return (
+            self.gxa
+            + chord * math.cos(middle)
+            - right * math.sin(heading)
+            - back * math.cos(heading),
+            self.gya
+            + chord * math.sin(middle)
+            + right * math.cos(heading)
+            - back * math.sin(heading),
+            self.gza + along * math.sin(self.grade) + lift * math.cos(self.grade),
+        )
+
+
+@dataclass
+class Section:
+    """`lanes` counts the through lanes. A `ramp`, "entry" or "exit", is one more on the right."""
+
+    start: float
+    lanes: int
+    speed_limit: float
+    ramp: str = ""
+    merge_start: float = 0.0
+    ramp_speed: float = 0.0
+    segments: list[Segment] = field(default_factory=list)
+
+    @property
+    def all_lanes(self) -> int:
+        return self.lanes + bool(self.ramp)
+
+    @property
+    def length(self) -> float:
+        # Added one by one as SHIFT does, so that a sink at the very end is never a hair beyond it.
+        total = 0.0
+        for segment in self.segments:
+            total += segment.length
+        return total
+
+    @property
+    def end(self) -> float:
+        return self.start + self.length
+
+    def rxp(self, position: float) -> float:
+        return min(max(position - self.start, 0.0), self.length)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A `lane` of None is the entry ramp. `to` pairs the names of sinks with their shares."""
+
+    name: str
+    at: float
+    lane: int | None
+    rate: float
+    speed: float | None
+    to: tuple[tuple[str, float], ...]
+    poisson: bool
+    first: float | None
+    kind: str | None
+
+
+@dataclass(frozen=True)
+class Sink:
+    name: str
+    at: float
+    on_ramp: bool
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A barrier along one `side` of a lane, or a block across it if there is no side."""
+
+    start: float
+    end: float
+    lane: int
+    side: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    """Vehicles that are on the road at the start, the first one at `at`."""
+
+    count: int
+    at: float
+    spacing: float
+    speed: float
+    lane: int
+    kind: str | None
+
+
+@dataclass
+class Plan:
+    lane_width: float
+    sections: list[Section]
+    sources: list[Source] = field(default_factory=list)
+    sinks: list[Sink] = field(default_factory=list)
+    obstacles: list[Obstacle] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+
+    @property
+    def length(self) -> float:
+        return self.sections[-1].end
+
+    @property
+    def built(self) -> list[Section]:
+        """The sections, less a last one that has been begun but has no length yet."""
+        return [section for section in self.sections if section.segments]
+
+    def index_from(self, position: float) -> int:
+        """The section that holds a position; on a boundary, the one that begins there."""
+        return max(i for i, section in enumerate(self.built) if section.start <= position)
+
+    def index_to(self, position: float) -> int:
+        """The section that holds a position; on a boundary, the one that ends there."""
+        return min(i for i, section in enumerate(self.built) if position <= section.end)
+
+    def spanned(self, start: float, end: float) -> list[tuple[int, Section]]:
+        return [(i, s) for i, s in enumerate(self.built) if s.start < end and start < s.end]
