@@ -41,10 +41,9 @@ def test_cells_run_in_any_order(run, names, order):
 
 
 def test_undefined_name_is_a_note_until_a_world_is_made(run, names, capsys):
-    run("%%shift\ntype Car { state Road road; output number speed := 1, top := sped; }")
+    run("%%shift\ntype Car { state Road road; output number speed := 1, top := sped + rogue; }")
     note = capsys.readouterr().out
-    assert note.startswith("Note: not defined yet: Road, sped.")
-    assert "Did you mean 'speed'?" in note
+    assert note == "Note: not defined yet: Road, sped (line 2; did you mean speed?), rogue.\n"
     with pytest.raises(CompileError, match="Road"):
         World(names["model"])
 

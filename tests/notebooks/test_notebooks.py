@@ -18,8 +18,10 @@ LESSONS = [path for path in RUNNABLE if path.parent == INDEX.parent]
 # Runs ahead of the notebook, and notes the engine of each world as the kernel makes it.
 WATCH_ENGINES = """
 def _watch_engines():
+    from functools import wraps
     from shift_nb import World
     engines, make = set(), World.__init__
+    @wraps(make)
     def watched(self, *args, **kwargs):
         make(self, *args, **kwargs)
         engines.add(self.engine)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 import keyword
+import re
 import sys
 from collections.abc import Hashable
 from contextlib import suppress
@@ -14,6 +15,7 @@ from weakref import WeakSet
 from shift_nb.errors import ArgumentError, CompileError
 from shift_nb.model import Model, ModelType
 from shift_nb.notebook.cells import Cells, Parsed, Typed
+from shift_nb.syntax.reading import KEYWORDS
 
 _NOTED_NAMES = 8
 
@@ -156,13 +158,14 @@ def _unchanged(name: str, error: CompileError, typed: Typed, before: Cells) -> s
 
 
 def _note_undefined(model: Model, typed: Typed) -> None:
-    """One line for all, and the place of each name here that looks like a slip of the pen."""
-    first = {each.name: each.problem for each in reversed(model._undefined())}
-    if not first:
-        return
-    names = list(dict.fromkeys(each.name for each in model._undefined()))
-    more = f" and {len(names) - _NOTED_NAMES} more" if names[_NOTED_NAMES:] else ""
-    print(f"Note: not defined yet: {', '.join(names[:_NOTED_NAMES])}{more}.")
-    for problem in (first[name] for name in names[:_NOTED_NAMES]):
-        if problem.place.file == typed.label and "Did you mean" in problem.hint:
-            print(problem)
+    """One line: most such names are only waiting for a later cell, though some are slips."""
+    notes: dict[str, str] = {}
+    for each in model._undefined():
+        place, note = each.problem.place, each.name
+        near = re.match(r"Did you mean '(\w+)'", each.problem.hint)
+        if near and near[1] not in KEYWORDS and place.file == typed.label:
+            note += f" (line {place.line}; did you mean {near[1]}?)"
+        notes.setdefault(each.name, note)
+    if shown := list(notes.values())[:_NOTED_NAMES]:
+        more = f" and {len(notes) - len(shown)} more" * (len(notes) > len(shown))
+        print(f"Note: not defined yet: {', '.join(shown)}{more}.")
