@@ -76,10 +76,6 @@ def cells(source, call="world.dashboard()", functions="{}"):
 def test_the_particle_notebook(lab):
     lab.open(NOTEBOOKS / "particles.ipynb")
     panel = Panel(lab)
-    lab.execute(
-        "import gc; from shift_nb.views.dashboard import Dashboard\n"
-        "watched = next(d for d in gc.get_objects() if type(d) is Dashboard)._controls.world"
-    )
     start, picture = panel.time(), panel.pixels()
     panel.press("Play")
     while panel.pixels() == picture or panel.time() == start:
@@ -87,15 +83,15 @@ def test_the_particle_notebook(lab):
     panel.press("Pause")
     paused = panel.time()
     assert paused > start
-    assert float(lab.execute("print(watched.time)")) == pytest.approx(paused, abs=1e-3)
+    assert float(lab.execute("print(live.time)")) == pytest.approx(paused, abs=1e-3)
 
     panel.press("Step")
-    assert panel.time() == pytest.approx(paused + float(lab.execute("print(watched.dt)")), abs=1e-3)
+    assert panel.time() == pytest.approx(paused + float(lab.execute("print(live.dt)")), abs=1e-3)
     panel.press("Rewind")
     assert panel.time() == paused
 
     slider = panel.root.get_by_role("group", name="Sliders").get_by_role("slider").first
-    read = f"print(watched.globals[{slider.get_attribute('aria-label')!r}])"
+    read = f"print(live.globals[{slider.get_attribute('aria-label')!r}])"
     before = float(lab.execute(read))
     slider.press("End")
     panel.settle()
@@ -186,14 +182,11 @@ def test_playing_beside_other_cells_neither_flickers_nor_leaks(lab):
 def test_pause_lands_within_one_slow_step_in_notebook_7(lab):
     source = """
     function slow(number x) -> number;
-    type Clock {
-      output continuous number x, lap;
-      discrete on { x' = 1; lap' = 1; };
-      transition on -> on {} when lap >= 0.01 do { lap := slow(x); };
-    }
+    type Clock { output continuous number x; flow default { x' = slow(x); }; }
     global Clock clock := create(Clock);
     """
-    slow = "{'slow': lambda x: __import__('time').sleep(0.5) or (0 if x < 0.045 else 1 / 0)}"
+    # Four stages make a step of half a second.
+    slow = "{'slow': lambda x: __import__('time').sleep(0.125) or 1 / (x < 0.035)}"
     lab.open(cells(source, functions=slow), app="notebook")
     panel = Panel(lab)
     outputs = lab.outputs()

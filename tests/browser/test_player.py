@@ -68,10 +68,7 @@ def test_components_appear_change_colour_vanish_and_tell_their_values(page, show
     page.mouse.move(*spots(page, ORANGE).mean(axis=0))
     expect(page.get_by_role("tooltip")).to_have_text("Particle 1statefastx60aheadnil")
     scrub(page, 0.9)
-    page.get_by_role("application").press("n")
     page.mouse.move(0, 0)
-    page.get_by_role("application").press("0")
-    page.get_by_role("application").press("p")
     page.get_by_role("application").press("n")
     expect(page.get_by_role("tooltip")).to_have_text("Particle 2statefastx90ahead#1")
 

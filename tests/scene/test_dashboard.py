@@ -218,7 +218,7 @@ def test_bad_options_are_explained(options, message):
 def test_traces_bring_only_what_is_new_with_both_sides_of_a_jump():
     browser = Browser(world_of(models.BALL))
     before = browser.play_until(1.4)
-    known = {"generation": before["generation"], "traced": 0}
+    known = {"generation": before["generation"]}
     answer = browser.ask("play", steps=5, traces={"Ball.v": 1.4, "gravity": 1.4}, **known)
     [line] = answer["traces"]["Ball.v"]
     assert min(point[0] for point in line["points"]) >= 1.4
@@ -327,6 +327,29 @@ def test_a_request_does_not_wait_for_a_cell_that_holds_the_world():
         thread.start()
         thread.join()
     assert (browser.sent, world.time) == ([{"view": "test", "busy": True}], 0)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        "continuous number x := 1e300, y := 1e-300",
+        "continuous number time, id; symbol k; logical ok; Outside e",
+        "set(number) numbers := {1}; array(array(Odd)) rows := [[self]]; set(Odd) all_of := {self}",
+    ],
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_odd_models_can_be_watched(variables):
+    world = world_of(
+        f"type Outside; type Odd {{ output {variables}; }} global Odd odd := create(Odd);"
+    )
+    browser = Browser(world, links=True, hover=True)
+    traces = dict.fromkeys(browser.setup["traceMenu"].get("Odd", []))
+    answer = browser.ask(
+        "step", inspect=True, table="components", type="Odd", page=0, traces=traces
+    )
+    assert "error" not in answer
+    assert answer["inspection"]["title"] == "Odd 0"
+    assert "image/png" in world.animate(links=True, hover=True)._repr_mimebundle_()
 
 
 def test_the_output_carries_a_still_picture():

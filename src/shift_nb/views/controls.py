@@ -201,7 +201,7 @@ class Controls:
         world, frame = self.world, self.frame()
         component = self._selected(request, frame)
         selected = None if component is None else component.id
-        known = request.get("generation") == world._generation and request.get("traced") == selected
+        known = request.get("generation") == world._generation
         since = world.time - self.window
         answer = {
             "time": world.time,

@@ -60,7 +60,7 @@ class Dashboard(anywidget.AnyWidget):
         self.send({"stale": True})
 
     def close(self) -> None:
-        """Take the dashboard off the page and let go of its snapshots."""
+        """Take the dashboard off the page. Until then the kernel keeps its world alive."""
         if self._shell is not None:
             self._shell.events.unregister("post_run_cell", self._after_cell)
             self._shell = None

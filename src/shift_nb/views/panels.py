@@ -94,14 +94,17 @@ def trace_lines(
         point = [world.time, float(world.globals[name]), palette.color(0)]
         return [{"id": -1, "points": [point]}]
     live = world[type_name]
-    parts = [live[["state", column]].reset_index().assign(time=world.time)]
+    parts: list[tuple[Any, ...]] = [
+        (live.index, np.full(len(live), world.time), live[column], live["state"])
+    ]
     if world.record is not False:
         interval = world.dt if world.record is True else world.record
         since = max(since, world.time - interval * MOST_TRACE_ROWS / max(len(live), 1), 0)
-        parts.insert(0, world.trace(type_name, since=since)[["state", column, "id", "time"]])
+        past = world.trace(type_name, since=since)
+        parts.insert(0, (past["id"], past["time"], past[column], past["state"]))
     ids, times, values, states = (
-        np.concatenate([part[key].to_numpy(dtype=dtype) for part in parts])
-        for key, dtype in (("id", int), ("time", float), (column, float), ("state", object))
+        np.concatenate([np.asarray(part, dtype=dtype) for part in same])
+        for *same, dtype in zip(*parts, (int, float, float, object), strict=True)
     )
     # Those that exit within the window keep their lines.
     shown = np.isin(ids, [*np.unique(ids)[:LINES], *live.index[:LINES]]) | (ids == selected)

@@ -343,7 +343,7 @@ def _course(times: Floats, x: Floats, y: Floats, ids: NDArray[np.int64]) -> Floa
     dx, dy, dt = (np.diff(values, append=values[-1]) for values in (x, y, times))
     moving = (dt > 0) & ((dx != 0) | (dy != 0)) & ~np.roll(_first(ids), -1)
     course = pd.Series(np.where(moving, np.arctan2(dy, dx), np.nan))
-    return course.groupby(ids).ffill().groupby(ids).bfill().fillna(0).to_numpy(np.float64)
+    return np.asarray(course.groupby(ids).ffill().groupby(ids).bfill().fillna(0))
 
 
 def _unwrapped(angles: Floats, first: Mask) -> Floats:

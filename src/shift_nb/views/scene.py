@@ -238,8 +238,9 @@ class Scene:
             ends[0] = [ends[0][0] - 0.5, ends[0][1] + 0.5]
         longest = max(high - low for low, high in ends) if self.layout == "plane" else 0
         for pair in ends:
-            if pair[1] - pair[0] <= 1e-12 * abs(pair[0]):
+            if pair[1] - pair[0] <= 1e-12 * abs(pair[0]) + 1 / FARTHEST:
                 margin = max(longest / 12 or abs(pair[0]) / 10 or 1, 1e-9 * abs(pair[0]))
+                margin += 1 / FARTHEST
                 pair[:] = pair[0] - margin, pair[1] + margin
         return [*ends[0], *ends[1]]
 

@@ -87,7 +87,7 @@ class Sliders:
             label, role = target, "input"
             holder = program.types[links[owner] if linked is None else linked.type]
         elif isinstance(target, tuple) and len(target) == 2 and isinstance(target[1], str):
-            component = self._world.component(getattr(target[0], "id", target[0]))
+            component = self._world.component(target[0])
             owner, name, role = component.id, target[1], "input"
             label, holder = f"{component.type} {owner}: {name}", program.types[component.type]
         else:

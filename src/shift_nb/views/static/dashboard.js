@@ -178,10 +178,11 @@ class Dashboard {
       ...(panels ? this.tables.wanted() : { why: false }),
       view: this.name,
       selected: this.chosen,
-      generation: this.generation,
-      traced: this.selected,
+      // With no generation the traces come whole, as they must for a newly chosen component.
+      generation: this.chosen === this.traced ? this.generation : null,
       traces: this.traces.wanted(),
     });
+    this.traced = this.chosen;
   }
 
   /** A hidden page gets no animation frames, so it stops asking. */

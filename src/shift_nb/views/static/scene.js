@@ -138,7 +138,6 @@ export class SceneView {
     const ids = this.frame.layers.flatMap((layer) => [...layer.id.slice(0, layer.count)]);
     if (!ids.length) return;
     const at = ids.indexOf(this.selected);
-    this.byKeyboard = true;
     this.select(ids.at(at < 0 ? 0 : (at + direction) % ids.length));
   }
 
@@ -226,6 +225,7 @@ export class SceneView {
       const action = actions[event.key] ?? actions[event.key.toLowerCase()];
       if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
+      this.byKeyboard = true;
       action();
     });
   }
