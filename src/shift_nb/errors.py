@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+# Generated code has no module name.
+_OURS = ("shift_nb", "contextlib", "")
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Place:
 
     def excerpt(self) -> str:
         """The line, with carets under the stretch."""
-        start = max(0, self.column - 61)
+        start = max(0, self.column - 61) if len(self.line_text) > 140 else 0
         shown = self.line_text[start : start + 140]
         before = shown[: self.column - 1 - start].expandtabs(4)
         width = max(1, min(len(self.text.split("\n")[0]), len(shown) - (self.column - 1 - start)))
@@ -46,7 +51,8 @@ class ShiftError(Exception):
 
     def _render_traceback_(self) -> list[str]:
         # IPython prints this in place of a traceback: the fault is in the model, not in Python.
-        return [f"\x1b[1;31m{type(self).__name__}\x1b[0m: {self}"]
+        notes = getattr(self, "__notes__", ())
+        return [f"\x1b[1;31m{type(self).__name__}\x1b[0m: {self}", *notes]
 
 
 class CompileError(ShiftError):
@@ -68,6 +74,7 @@ class SimulationError(ShiftError):
     time: float | None = None
     component: int | None = None
     line: int | None = None
+    place: Place | None = None
 
 
 class ZenoError(SimulationError):
@@ -87,3 +94,11 @@ class ArgumentError(ShiftError, ValueError, TypeError):
 
 class ShiftWarning(UserWarning):
     """Something that is allowed, but probably not meant."""
+
+
+def warn(message: str) -> None:
+    """Issue a ShiftWarning in the name of the user's line, however deep we are."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ShiftWarning, stacklevel=level)

@@ -20,7 +20,7 @@ RESERVED = ("time", "id", "state", "type")
 
 def components(sim: Simulation, shape: Shape) -> pd.DataFrame:
     family = sim.study.layout.family(shape.type.name)
-    members = sorted((c for each in family for c in sim.store.members(each)), key=lambda c: c.id)
+    members = sim.store.census(family)
     addresses = np.array([c.address for c in members], np.int64)
     words = sim.machine.arrays["words"]
     groups = words[addresses + GROUP]

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
-from shift_nb.errors import ArgumentError, ShiftWarning
+from shift_nb.errors import ArgumentError, warn
 from shift_nb.spelling import nearest
 
 
@@ -61,9 +60,7 @@ def _native_trouble() -> str | None:
 
 @cache
 def _say_once(trouble: str) -> None:
-    warnings.warn(
+    warn(
         f"llvmlite cannot be loaded ({trouble}), so models run in plain Python: "
-        "the same results, much more slowly.",
-        ShiftWarning,
-        stacklevel=4,
+        "the same results, much more slowly."
     )

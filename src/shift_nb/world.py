@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from shift_nb.engine.discrete.component import Participant
 from shift_nb.engine.layout import Shape
 from shift_nb.engine.simulation import Options, Simulation
 from shift_nb.engine.snapshot import State
-from shift_nb.errors import ArgumentError, ShiftError, ShiftWarning
+from shift_nb.errors import ArgumentError, ShiftError, warn
 from shift_nb.handles import Access, Globals, Handle
 from shift_nb.model import Model, ModelType
 from shift_nb.progress import Progress
@@ -205,7 +204,7 @@ class World:
             self._go(stop, None if within is None else False, lambda _: True)
             if within is None and sim.log.groups == before:
                 message = f"No transition came within {ahead:g} s; within= says how far to look."
-                warnings.warn(message, ShiftWarning, stacklevel=2)
+                warn(message)
         return self
 
     def run_until(
@@ -267,11 +266,9 @@ class World:
     def _sliced(self, stop: Moment, progress: bool | None, work: Callable[[float], bool]) -> None:
         if self._model._outdated() and not self._told_outdated:
             self._told_outdated = True
-            warnings.warn(
+            warn(
                 "This world is outdated: its model's cells have changed since it was made. "
-                "It goes on with the old code; make a new World for the new.",
-                ShiftWarning,
-                stacklevel=4,
+                "It goes on with the old code; make a new World for the new."
             )
         clock = self._simulation.clock
         bar = Progress(clock.now, clock.seconds(stop), progress)

@@ -95,6 +95,7 @@ class Fault(Exception):
         error = kind("\n".join(lines))
         error.time, error.component = time, self.id if self.id >= 0 else None
         error.line = self.place.line if self.place else None
+        error.place = self.place
         error.__cause__ = self.__cause__
         error.__suppress_context__ = True
         return error

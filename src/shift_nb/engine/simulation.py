@@ -5,7 +5,6 @@ from __future__ import annotations
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -31,7 +30,7 @@ from shift_nb.engine.mirror import Mirror
 from shift_nb.engine.programs import arithmetic_scope, programs_of
 from shift_nb.engine.recorder import Log, Recorder
 from shift_nb.engine.zeno import Zeno
-from shift_nb.errors import ShiftWarning, SimulationError
+from shift_nb.errors import SimulationError, warn
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,7 @@ class Simulation:
             alarm=self.machine.alarm,
             apply_now=self.writes.apply_now,
             call=self.foreign.call,
+            census=self.store.census,
             connect=self.writes.connect,
             create=self.actions.create,
             put=self.writes.put,
@@ -124,7 +124,7 @@ class Simulation:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
                 alarm.clear()
             while self.machine.notices:
-                warnings.warn(self.machine.notices.pop(), ShiftWarning, stacklevel=4)
+                warn(self.machine.notices.pop())
 
     def create(self, shape: Shape, slots: Sequence[Slot], values: Sequence[Any]) -> Component:
         drawn = self.actions.dice.drawn

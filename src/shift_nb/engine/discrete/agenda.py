@@ -18,6 +18,7 @@ from shift_nb.engine.faults import Fault
 from shift_nb.engine.kernel.state import WATCH
 
 NOTHING: frozenset[str] = frozenset()
+MANY, KERNEL_GAIN = 64, 30
 
 
 class Agenda:
@@ -49,9 +50,11 @@ class Agenda:
                 definitions.spread()
             if definitions.unscanned and self._scan_is_due():
                 self._scan()
-            if self.looked:
+            elif len(self.looked) > MANY:
+                self._leave_to_kernel()
+            if self.looked or definitions.unscanned:
                 self._enqueue_looked()
-                if definitions.unscanned:
+                if definitions.unscanned and self._scan_is_due():
                     continue
             if not queue:
                 return None
@@ -106,6 +109,14 @@ class Agenda:
         words, live = store.words, store.live
         for address in store.machine.arrays["fired"][: store.k.risen].tolist():
             self.looked[live[words[address]]] = None
+
+    def _leave_to_kernel(self) -> None:
+        """Going over a whole group natively beats looking at a fair part of it in Python."""
+        if len(self.looked) * KERNEL_GAIN < len(self.store.live):
+            return
+        for c in [c for c in self.looked if c.mode.guarded and c not in self.waiting]:
+            self.definitions.unscanned.add(c.mode.group)
+            del self.looked[c]
 
     def _enqueue_looked(self) -> None:
         seeds = []

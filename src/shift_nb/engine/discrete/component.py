@@ -130,6 +130,8 @@ class Mode:
     def __post_init__(self) -> None:
         self.number, self.name = self.group.number, self.group.state.name
         self.shape, self.live = self.group.shape, not self.group.exited
+        # Only a true guard lets a member move, so the kernel can tell who might.
+        self.guarded = all(t.guard and not t.labels for t in self.group.transitions)
         self.addresses: Any = ()  # the members, for the kernel
 
     def add(self, move: Move) -> None:

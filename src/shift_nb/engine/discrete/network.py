@@ -98,7 +98,7 @@ class Network:
             if not holders:
                 continue
             if slot and slot.is_global:
-                holders = list([each for shape in by_shape for each in self.store.members(shape)])
+                holders = [each for shape in by_shape for each in self.store.members(shape)]
             for holder in holders:
                 for who in by_shape.get(holder.mode.shape, ()):
                     if who != ITSELF:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shift_nb.engine.discrete.component import Component, Mode
+from shift_nb.engine.discrete.component import Component, Members, Mode
 from shift_nb.engine.layout import GROUP, ID, STAMP, TOP, Layout, Shape
 from shift_nb.engine.machine import HEAP_SIZED, Machine, grown
 
@@ -121,6 +121,11 @@ class Store:
         """The live components of exactly this type."""
         for group in shape.groups.values():
             yield from self.modes[group.number].members
+
+    def census(self, shapes: list[Shape]) -> Members:
+        """The live components of these types, oldest first."""
+        found = (c for shape in shapes for c in self.members(shape))
+        return Members.fromkeys(sorted(found, key=lambda c: c.id))
 
     def everyone(self) -> list[Component]:
         """The top level, the live components, and those that have exited and are still held."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +13,7 @@ from shift_nb.engine.faults import Site, Trouble
 from shift_nb.engine.kernel.arithmetic import divide
 from shift_nb.engine.layout import Slot
 from shift_nb.engine.recorder import Versions
-from shift_nb.errors import Place, ShiftWarning
+from shift_nb.errors import Place, warn
 
 # The owner, the variable, indexes into it, the operator, the value, the writer, and its line.
 Write = tuple[Component, Slot, tuple[float, ...], str, Any, Component, Place]
@@ -144,12 +143,10 @@ class Writes:
     def _compare(self, first: Write, second: Write) -> None:
         if first[4] != second[4] and (first[6], second[6]) not in self.warned:
             self.warned.add((first[6], second[6]))
-            warnings.warn(
+            warn(
                 f"{first[5]} (line {first[6].line}) and {second[5]} (line {second[6].line}) write "
                 f"different values to {second[1].name} at once; the second one's is kept. "
-                f"To have both take effect, use an update such as +:=.\n{second[6].excerpt()}",
-                ShiftWarning,
-                stacklevel=2,
+                f"To have both take effect, use an update such as +:=.\n{second[6].excerpt()}"
             )
 
     def apply(self, changes: list[Change]) -> None:

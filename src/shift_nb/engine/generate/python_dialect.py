@@ -35,6 +35,12 @@ class PythonDialect(Expressions):
     def default(self, kind: ValueType) -> str:
         return DEFAULTS.get(kind.kind, "None")
 
+    def value(self, node: Expression) -> str:
+        if isinstance(node, typed.Components) and node.of not in self.study.readers.counted:
+            # Only a debugger's condition asks for a set that the model does not keep.
+            return self.temporary(f"census({self.constant(self.layout.family(node.of))})")
+        return super().value(node)
+
     def read(self, slot: Slot, holder: str | None) -> str:
         owner = "top" if slot.is_global else holder or "c"
         if slot.computed:

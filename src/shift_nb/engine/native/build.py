@@ -17,15 +17,25 @@ SHARED = {
     *("place", "refresh", "remember", "rewind", "search", "shorten", "write_jump", "find_slopes"),
 }
 
+# Compiling the kernel is most of the wait before a first step, so effort goes only where it pays.
+# These run at every step, and are short or have one caller.
+INLINED = {"bits", "column_of", "move_on", "rk4", "step", "toil", "weigh"}
+# These run once for an event, and have no loop over the components.
+PLAIN = {
+    *("blame", "blow", "bracket", "catch_up", "coincide", "enter", "euler", "leave", "look"),
+    *("retreat", "scan", "search", "set_end", "shorten", "suspect", "write_jump", "adapt"),
+}
+
 
 def model_code(source: str, names: list[str], scope: Mapping[str, Any]) -> Code:
     unit = Unit({}, parse(source), lambda name: "alwaysinline" if name.endswith(INNER) else "")
-    return Code(unit.text(names, scope), names)
+    return Code(unit.text(names, scope), names, thorough=True)
 
 
 @cache
 def kernel_code(**options: int) -> Code:
-    """It does not depend on the model, so it is compiled once for each set of options."""
-    unit = Unit(options, attributes=lambda name: "noinline" if name in SHARED else "")
-    name = "-".join(["kernel", *(option for option, value in options.items() if value)])
-    return Code(unit.text(ENTRIES, ENTRIES), ENTRIES, keep_as=name)
+    """It does not depend on the model, so a process compiles it once for each set of options."""
+    effort = dict.fromkeys(INLINED, "alwaysinline") | dict.fromkeys(PLAIN, "optnone noinline")
+    unit = Unit(options, attributes=lambda name: effort.get(name, ""))
+    names = [name for name in ENTRIES if name != "jumps" or options["recording"]]
+    return Code(unit.text(names, ENTRIES), names, thorough=False)

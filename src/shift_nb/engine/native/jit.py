@@ -12,7 +12,6 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from shift_nb.engine.kernel.arithmetic import PRIMITIVES
-from shift_nb.engine.native import cache as disk
 from shift_nb.engine.native.translate import C_PREFIX, INTRINSICS
 
 _LOCK = threading.Lock()
@@ -44,7 +43,7 @@ def _start() -> tuple[str, str]:
 class Code:
     """Machine code. Its addresses are good for as long as this object lives."""
 
-    def __init__(self, text: str, entries: Iterable[str], keep_as: str = "") -> None:
+    def __init__(self, text: str, entries: Iterable[str], thorough: bool) -> None:
         with _LOCK:
             cpu, features = _start()
             # An engine owns its target machine, so each needs a new one.
@@ -53,16 +52,9 @@ class Code:
             module = llvm.parse_assembly(text)
             module.triple = machine.triple
             module.data_layout = str(machine.target_data)
-            key = f"{llvm.llvm_version_info} {machine.triple} {cpu} {features} {text}"
-            kept = disk.load(keep_as, key) if keep_as else None
-            if kept is None:
-                module.verify()
-                _optimise(module, machine)
+            module.verify()
+            _optimise(module, machine, thorough)
             self._engine = llvm.create_mcjit_compiler(module, machine)
-            if keep_as:
-                self._engine.set_object_cache(
-                    lambda _, code: disk.save(keep_as, key, code), lambda _: kept
-                )
             self._engine.finalize_object()
             self.addresses: dict[str, int] = {
                 name: self._engine.get_function_address(name) for name in entries
@@ -71,8 +63,18 @@ class Code:
             raise RuntimeError("LLVM lost a function of the kernel")
 
 
-def _optimise(module: Any, machine: Any) -> None:
+def _optimise(module: Any, machine: Any, thorough: bool) -> None:
     options = llvm.create_pipeline_tuning_options(speed_level=1)
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, options)
-    builder.getModulePassManager().run(module, builder)
+    if thorough:
+        passes = builder.getModulePassManager()
+    else:
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_always_inliner_pass()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_loop_rotate_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+    passes.run(module, builder)
