@@ -74,8 +74,8 @@ def following(vehicles=1000, duration=100):
 
     The work differs. Here each vehicle integrates its position and attitude in three dimensions
     and its monitor's sums by RK4, four evaluations a step, and looks for neighbours and collisions.
-    SUMO makes one update a step of speed and place along the lane, by its IDM law, and also runs its
-    lane-change, junction and collision checks.
+    SUMO makes one update a step of speed and place along the lane, by its IDM law, and also runs
+    its lane-change, junction and collision checks.
     """
     front = vehicles * SPACING
     length = front + 3 * duration * SPEED + 1000

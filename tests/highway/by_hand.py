@@ -36,9 +36,10 @@ type Listener {
   output Receiver rx; array(number) heard, times;
   discrete listening;
   transition listening -> listening {rx:receive} when not deaf
+    define { number n := size(heard); }
     do {
-      heard := [if i < size(heard) then heard[i] else payload(message(rx)) : i in [0 .. size(heard)]];
-      times := [if i < size(times) then times[i] else elapsed(monitor) : i in [0 .. size(times)]];
+      heard := [if i < n then heard[i] else payload(message(rx)) : i in [0 .. n]];
+      times := [if i < n then times[i] else elapsed(monitor) : i in [0 .. n]];
     };
 }
 """

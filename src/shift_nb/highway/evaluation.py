@@ -70,7 +70,7 @@ def _notice_leftovers(world: World) -> None:
         for name in leftovers.index[leftovers > 1]:
             warnings.warn(
                 f"{leftovers[name]} components of type {name} are still running after their trips "
-                "ended, which slows the run. Give the type `transition all -> exit {} when retired;`.",
+                "ended, which slows the run. Give it `transition all -> exit {} when retired;`.",
                 ShiftWarning,
                 stacklevel=3,
             )
@@ -113,7 +113,7 @@ def evaluate(
 
     `runs` has a row for each run, as `sweep` gives it; runs of one concept and scenario are
     averaged. Each set of weights is divided by its sum, and scenarios weigh the same by default.
-    With `scale`, each measure is first mapped to 0..1 over all concepts and scenarios, 1 being best.
+    With `scale`, each measure is first mapped to 0..1 over all concepts and scenarios; 1 is best.
     `better` says "higher" or "lower" for measures of your own.
 
     >>> runs = pd.DataFrame({"concept": ["a", "b"], "demand": "low", "delay": [0.1, 0.3]})
@@ -169,9 +169,9 @@ def _cells(
             if chosen.empty:
                 raise ArgumentError(f"There is no run of {which!r} in the scenario {case!r}.")
             values = chosen[names].astype(float)
-            for name in values.columns[~np.isfinite(values).all()]:
+            if lacking := [name for name in names if not np.isfinite(values[name]).all()]:
                 raise ArgumentError(
-                    f"A run of {which!r} in the scenario {case!r} has no finite {name!r}. "
+                    f"A run of {which!r} in the scenario {case!r} has no finite {lacking[0]!r}. "
                     "It failed, or was too short for any trip to end."
                 )
             rows.append(values.mean())

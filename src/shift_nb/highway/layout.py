@@ -172,7 +172,7 @@ def _columns(plan: Plan) -> Iterator[str]:
                     startLane=_lane(i, column.lane),
                     startRxp=f"{column.at - starts[i]} - {column.spacing} * n",
                     startSpeed=column.speed,
-                    sink=sink and sink.name,
+                    sink=sink.name if sink else None,
                     kind=column.kind and f"${column.kind}",
                 )
                 yield f"placed +:= {{{made} : n in [{first} .. {last}]}}"

@@ -74,7 +74,7 @@ class Road:
         width = section.all_lanes * self._plan.lane_width
         if not left and radius <= width:
             raise ArgumentError(
-                f"The right turn at {self.length:g} m has a radius of {radius:g} m, but the road is "
+                f"The right turn at {self.length:g} m has a radius of {radius:g} m, on a road "
                 f"{width:g} m wide: its inner edge would fold over. Use a radius above {width:g}."
             )
         segment = self._segment(length, (1 if left else -1) / radius, grade, banking, skid)
@@ -228,8 +228,8 @@ class Road:
 
     def __repr__(self) -> str:
         plan = self._plan
-        parts = {"section": plan.built, "source": plan.sources, "sink": plan.sinks}
-        counts = (f"{len(items)} {name}{'s' * (len(items) != 1)}" for name, items in parts.items())
+        parts = {"section": len(plan.built), "source": len(plan.sources), "sink": len(plan.sinks)}
+        counts = (f"{count} {name}{'s' * (count != 1)}" for name, count in parts.items())
         return f"<Road of {self.length:g} m: {', '.join(counts)}>"
 
     def _segment(
