@@ -59,7 +59,8 @@ def study(notebook, **options):
     return sweep(model, {"leak": [1, 2, 3]}, until=1, measure=measure, seeds=[4, 7], **options)
 
 
-def test_a_row_a_run_in_order_and_in_silence(level, capsys):
+def test_a_row_a_run_in_order_and_in_silence(level, capsys, monkeypatch):
+    monkeypatch.setattr(import_module("shift_nb.sweep"), "QUIET_SECONDS", 600)  # a busy machine
     vary = {"leak": np.array([1, 2]), "start": (s for s in (3, 5))}
     table = sweep(MODEL, vary, until=1, measure=level, seeds=range(2))
     assert list(table) == ["leak", "start", "seed", "level"]

@@ -71,6 +71,13 @@ def test_a_line_a_component_on_labelled_axes_in_one_figure():
     assert ax.get_xlim() == pytest.approx((0, 2.8))
 
 
+def test_pictures_change_no_setting_of_matplotlib():
+    backend, settings = plt.get_backend(), dict(plt.rcParams)
+    world = saws(1, 2)
+    world.plot("Saw.x", color="rate"), world.timeline(), world.network()
+    assert (plt.get_backend(), dict(plt.rcParams)) == (backend, settings)
+
+
 def test_a_jump_is_upright_however_sparse_the_samples():
     time, x = saws(1, record=0.7).plot("Saw.x").lines[0].get_data()
     drops = np.flatnonzero(np.diff(x) < 0)
