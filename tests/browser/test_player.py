@@ -100,7 +100,7 @@ def test_a_long_road_is_legible_from_afar_and_true_to_scale_from_near(page, show
     show(world.animate("Truck", follow=world.globals["trucks"][0]))
     for _ in range(2):
         page.get_by_role("button", name="Zoom in").click()
-    assert np.ptp(spots(page, BLUE), axis=0) + 1 == pytest.approx([96, 96 * 1.8 / 16], abs=2)
+    assert np.ptp(spots(page, BLUE), axis=0) + 1 == pytest.approx([160, 18], abs=2)
 
 
 def test_the_users_text_stays_text(page, show):

@@ -269,7 +269,7 @@ class Scene:
         if self.layout != "plane":
             return 330
         x0, x1, y0, y1 = self.first_view()
-        return round(min(max(800 * (y1 - y0) / (x1 - x0) + 90, 260), 440))
+        return round(min(max(800 * (y1 - y0) / (x1 - x0) + 90, 240), 440))
 
     def label(self, axis: str) -> str:
         sources = [getattr(self.layers[index], axis) for index in sorted(self.seen)]

@@ -24,6 +24,7 @@ from shift_nb.views import palette
 from shift_nb.views.scene import Columns, Frame, Scene
 
 WIDTH, DPI, PADDING = 800, 100, 14
+CLOSE_UP = 40  # pixels of a followed vehicle
 FAINT, GRID, RAIL = "#59636e", "#e8eaed", "#c9ced4"
 # Outlines in the complex plane, one unit long, pointing along the real axis.
 DOTS = [
@@ -83,7 +84,8 @@ class Painter:
         self._rails = LineCollection([], colors=RAIL, linewidths=2)
         self._trails = LineCollection([], capstyle="round" if scene.layout == "chart" else "butt")
         self._edges = LineCollection([], colors=FAINT, linewidths=0.7)
-        self._shapes = PolyCollection([], linewidths=0, transform=IdentityTransform())
+        self._shapes = PolyCollection([], edgecolors=FAINT, transform=IdentityTransform())
+        self._shapes.set_linewidth(0.4 if scene.ramp_range() else 0)
         self._moving = [self._rails, self._trails, self._edges, self._shapes]
         for collection in self._moving:
             ax.add_collection(collection, autolim=False).set_animated(True)
@@ -95,6 +97,9 @@ class Painter:
         placed: list[Any] = []
         for text in self.ax.texts:
             box = text.get_window_extent()
+            if box.x0 < self.ax.bbox.x0 or box.x1 > self.ax.bbox.x1:
+                text.set(ha="left" if box.x0 < self.ax.bbox.x0 else "right")
+                box = text.get_window_extent()
             text.set(visible=not any(box.overlaps(other) for other in placed), color=FAINT)
             placed += [box] * text.get_visible()
 
@@ -138,12 +143,12 @@ class Painter:
             scale = fits[0] if len(scene.view) == 2 else min(fits[0], fits[1] / stretch)
             closer = scale
             if followed is not None and "width" in followed and followed["length"] > 0:
-                closer = max(scale, 24 / float(followed["length"]))
+                closer = max(scale, CLOSE_UP / float(followed["length"]))
             scales = np.array([closer, closer * stretch])
             short = int(spans.argmin())
             legible = scene.breadth * scale >= 5 if scene.breadth else spans[short] * scale >= 70
             if spans.max() > 6 * spans.min() and not legible and scene.stretch is None:
-                scales[short] = max(closer, min(fits[short], 10 / (scene.breadth or 1e-300)))
+                scales[short] = max(closer, min(fits[short], 15 / (scene.breadth or 1e-300)))
         centre = np.array([x0 + x1, y0 + y1]) / 2
         if followed is not None:
             free = [scene.layout != "column", scene.layout in ("plane", "column")]
@@ -169,12 +174,14 @@ class Painter:
         scale = {"plane": min(across, abs(down)), "column": abs(down)}.get(layout, across)
         size = columns.get("length", np.full(len(columns["id"]), 2 * radius / scale)) * scale
         if "heading" not in columns:
-            least = 4 if "length" in columns else 0
+            least = 4.0 if "length" in columns else 0.0
             shapes = np.outer(np.maximum(size, least), DOTS[self.scene.marker(index)])
         else:
             shapes = np.outer(np.maximum(size, 5), DART)
             if "width" in columns:
-                shapes = np.outer(np.maximum(size, 7), VEHICLE.real) + 1j * np.outer(
+                x0, x1, _, _ = self.scene.bounds()
+                least = min(max(0.7 * (x1 - x0) * across / max(self.scene.crowd, 1), 5), 9)
+                shapes = np.outer(np.maximum(size, least), VEHICLE.real) + 1j * np.outer(
                     np.maximum(columns["width"] * scale, 4), VEHICLE.imag
                 )
             if layout != "plane":

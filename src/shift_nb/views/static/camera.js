@@ -46,7 +46,7 @@ export class Camera {
     if (this.spec.stretch) return [even, even * stretch];
     const illegible = (side) => (breadth ? breadth * scale < 5 : side * scale < LEGIBLE);
     const magnified = (fit) =>
-      Math.max(even, Math.min(fit, breadth ? 10 / breadth : fit) * Math.min(zoom, 1));
+      Math.max(even, Math.min(fit, breadth ? 15 / breadth : fit) * Math.min(zoom, 1));
     if (width > THIN * height && illegible(height)) return [even, magnified(fitY)];
     if (height > THIN * width && illegible(width)) return [magnified(fitX), even];
     return [even, even];

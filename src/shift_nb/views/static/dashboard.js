@@ -5,6 +5,7 @@ import { Inspector, SliderPanel, Tables } from "./panels.js";
 import { SceneView } from "./scene.js";
 import { Traces, Trails } from "./traces.js";
 
+const FRAME_PERIOD = 16; // milliseconds; asking more often is of no use
 const PANEL_PERIOD = 200; // milliseconds between updates of the tables while playing
 const PATIENCE = 1500; // milliseconds before the user is told that the kernel has not answered
 const MOST_OWED = 0.25; // seconds of play that a slow world may catch up on
@@ -168,7 +169,7 @@ class Dashboard {
     this.inFlight = this.queue.shift() ?? (this.job && this.nextPiece());
     if (!this.inFlight) return this.job && this.pumpSoon();
     const { job, ...command } = this.inFlight;
-    const now = performance.now();
+    const now = (this.sentAt = performance.now());
     const panels = command.do !== "play" || now - this.panelsAt > PANEL_PERIOD;
     if (panels) this.panelsAt = now;
     this.slow = setTimeout(() => this.say("Waiting for the kernel..."), PATIENCE);
@@ -217,7 +218,8 @@ class Dashboard {
       this.play.show(false);
     }
     if (answer.layers) this.show(answer);
-    this.pumpSoon();
+    if (document.hidden || performance.now() - this.sentAt < FRAME_PERIOD) this.pumpSoon();
+    else this.pump();
   }
 
   show(answer) {

@@ -5,7 +5,6 @@
 import { clamp, formatNumber, strokeLine, ticks } from "./common.js";
 
 export const MARKERS = ["●", "■", "◆", "▲"];
-const LEAST_LENGTH = 7; // pixels, however far away the camera is
 
 /** Grid, axes and backdrop: all that changes only when the camera moves. */
 export function paintGround(context, camera, spec, theme) {
@@ -118,8 +117,6 @@ export function paintFrame(context, view) {
     if (spec.layout === "column" && view.data.crowd <= 40) paintRails(context, view);
     paintTrails(context, view);
     paintEdges(context, view);
-    context.strokeStyle = theme.paper;
-    context.lineWidth = 1;
     frame.layers.forEach((layer, index) => paintLayer(context, view, layer, index));
     for (const id of new Set([view.selected, view.hovered])) {
       const found = view.find(id);
@@ -198,6 +195,13 @@ function paintLayer(context, view, layer, index) {
   const plane = spec.layout === "plane";
   const [across, down] = [camera.scaleX, Math.abs(camera.scaleY)];
   const scale = plane ? Math.min(across, down) : camera.pansX ? across : down;
+  // However far away the camera is, a vehicle is this many pixels long; fewer in heavy traffic.
+  const { bounds, crowd } = view.data;
+  const least = clamp((0.7 * (bounds[1] - bounds[0]) * across) / crowd, 5, 9);
+  // Each end of the colour scale is hard to see on one of the themes, so it gets an outline.
+  const { shaded, marker } = spec.layers[index];
+  context.strokeStyle = shaded ? view.theme.faint : view.theme.paper;
+  context.lineWidth = shaded ? 0.6 : 1;
   for (let row = 0; row < layer.count; row++) {
     const [x, y] = [camera.toX(layer.x[row]), camera.toY(layer.y[row])];
     const size = layer.length ? layer.length[row] * scale : 2 * view.radius;
@@ -206,7 +210,9 @@ function paintLayer(context, view, layer, index) {
     if (y < top - margin || y > top + height + margin) continue;
     context.fillStyle = view.legend.color(index, layer.tint[row]);
     if (!layer.heading) {
-      paintDot(context, x, y, Math.max(size / 2, layer.length ? 2 : 0), spec.layers[index].marker);
+      const radius = Math.max(size / 2, layer.length ? 2 : 0);
+      paintDot(context, x, y, radius, marker);
+      if (radius > (shaded ? 2 : 3)) context.stroke();
       continue;
     }
     const heading = layer.heading[row];
@@ -216,10 +222,9 @@ function paintLayer(context, view, layer, index) {
     context.translate(x, y);
     context.rotate(Math.atan2(dy, dx));
     if (layer.width) {
-      const length = Math.max(size, LEAST_LENGTH);
-      paintVehicle(context, length, Math.max(4, layer.width[row] * scale));
+      paintVehicle(context, Math.max(size, least), Math.max(4, layer.width[row] * scale), shaded);
     } else {
-      paintDart(context, Math.max(size * 0.7, LEAST_LENGTH / 2));
+      paintDart(context, Math.max(size * 0.7, 3.5));
     }
     context.restore();
   }
@@ -238,17 +243,21 @@ function paintDot(context, x, y, radius, marker) {
     context.closePath();
   }
   context.fill();
-  if (radius > 3) context.stroke();
 }
 
-function paintVehicle(context, length, width) {
-  if (length < 14) return context.fillRect(-length / 2, -width / 2, length, width);
+function paintVehicle(context, length, width, outlined) {
+  if (length < 14) {
+    context.fillRect(-length / 2, -width / 2, length, width);
+    if (outlined) context.strokeRect(-length / 2, -width / 2, length, width);
+    return;
+  }
   const [rear, nose] = [Math.min(width, length) * 0.15, Math.min(width, length) * 0.4];
   context.beginPath();
   context.roundRect(-length / 2, -width / 2, length, width, [rear, nose, nose, rear]);
   context.fill();
+  if (outlined) context.stroke();
   const unit = Math.min(length, 2.5 * width);
-  context.fillStyle = "#ffffffb0";
+  context.fillStyle = "#00000070";
   context.fillRect(length / 2 - 0.4 * unit, -0.36 * width, 0.14 * unit, 0.72 * width);
 }
 

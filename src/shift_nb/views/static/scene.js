@@ -4,6 +4,7 @@ import { button, clamp, element, formatNumber, freshContext, iconButton } from "
 import { Legend } from "./legend.js";
 import { dotRadius, paintFrame, paintGround } from "./paint.js";
 
+const CLOSE_UP = 40; // pixels of a followed vehicle
 const KEYS = "Arrows pan, plus and minus zoom, 0 fits, N and P select a component, F follows it.";
 
 export class SceneView {
@@ -91,7 +92,7 @@ export class SceneView {
     if (!found) return;
     const { layer, row } = found;
     const length = layer.width && layer.length[row] * this.camera.scaleX;
-    if (this.approaching && length > 0 && length < 24) this.magnify(24 / length);
+    if (this.approaching && length > 0 && length < CLOSE_UP) this.magnify(CLOSE_UP / length);
     this.approaching = false;
     this.camera.centre(layer.x[row], layer.y[row]);
   }
