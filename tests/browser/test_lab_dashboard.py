@@ -168,6 +168,12 @@ def test_playing_beside_other_cells_neither_flickers_nor_leaks(lab):
     expect(panel.clock).to_have_text("t = 6.500")
     panel.root.get_by_role("application").press("n")
     expect(panel.root.locator(".inspector b")).to_have_text("Particle 2: slow")
+    panel.press("Values")
+    panel.press("Particle 1")
+    expect(panel.root.locator(".inspector b")).to_have_text("Particle 1: fast")
+    panel.press("Diagram")
+    panel.root.locator(".tables").get_by_role("button", name="3", exact=True).click()
+    expect(panel.root.locator(".inspector .lit")).to_contain_text("slow")
     box = panel.root.get_by_role("application").bounding_box()
     for share in range(95, 0, -2):
         spot = (box["x"] + box["width"] * share / 100, box["y"] + (box["height"] - 34) / 2)

@@ -238,7 +238,7 @@ def test_the_inspector_lights_the_state_and_says_why():
     browser = Browser(world_of(models.TRACK).run(6.5))
     seen = browser.ask(inspect=True, selected=2, why=True)["inspection"]
     assert (seen["title"], seen["state"]) == ("Particle 2", "slow")
-    assert seen["values"] == [["x", "45", False], ["ahead", "Particle 1", False]]
+    assert seen["values"] == [["x", "45", False, None], ["ahead", "Particle 1", False, 1]]
     assert "slow" in seen["diagram"].split('class="state lit"')[1].split("</g>")[0]
     assert "45" in seen["why"]
     assert "diagram" not in browser.ask(inspect=True, selected=2, diagram=seen["key"])["inspection"]

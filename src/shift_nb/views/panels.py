@@ -182,9 +182,10 @@ def inspection(
     values = []
     for variable in variables(component_type).values():
         value = component[variable.name]
+        linked = value.id if variable.type.kind == "link" and value is not None else None
         if (variable.type.element or variable.type).kind == "link":
             value = [_name(each) for each in value] if variable.type.element else _name(value)
-        values.append([variable.name, as_text(value), variable.name in inputs])
+        values.append([variable.name, as_text(value), variable.name in inputs, linked])
     answer = {"title": _name(component), "state": component.state, "values": values, "key": key}
     if request.get("diagram") != key:
         answer["color"] = _color(scene, component.type, component.state)

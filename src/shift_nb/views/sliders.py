@@ -167,7 +167,7 @@ def _usual(program: Program) -> list[str]:
 def _usual_limits(value: float) -> tuple[float, float]:
     """From 0 to a round number at least twice as far as the value."""
     if not 1e-300 < abs(value) < 1e300:
-        return -1.0, 1.0
+        return 0.0, 1.0
     power = 10.0 ** math.floor(math.log10(2 * abs(value)))
     end = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= 2 * abs(value))
     return (0.0, end) if value > 0 else (-end, 0.0)

@@ -59,7 +59,7 @@ export function formatClock(time, resolution) {
 export function ticks(low, high, count) {
   const rough = (high - low) / Math.max(count, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.7);
   const first = Math.ceil(low / step);
   const length = clamp(Math.floor(high / step) - first + 1, 0, 100) || 0;
   return Array.from({ length }, (_, i) => (first + i) * step);
@@ -82,7 +82,7 @@ export function playButton(onclick) {
   return node;
 }
 
-export const FONT = "12px system-ui, sans-serif";
+const FONT = "12px system-ui, sans-serif";
 
 const THEMES = {
   light: { paper: "#ffffff", ink: "#1f2328", faint: "#59636e", grid: "#e8eaed", rail: "#c9ced4" },

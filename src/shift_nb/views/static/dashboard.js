@@ -38,13 +38,15 @@ class Dashboard {
     this.traces = new Traces(setup, look);
     this.tables = new Tables(setup.types, look, choose);
     this.sliders = new SliderPanel((label, value) => this.ask({ do: "set", label, value }));
-    this.inspector = new Inspector(look, (name) => this.ask({ do: "add", id: this.selected, name }));
+    const addSlider = (name) => this.ask({ do: "add", id: this.selected, name });
+    this.inspector = new Inspector(look, choose, addSlider);
     this.message = element("pre", { role: "alert" });
     const dismiss = button("Dismiss", () => (this.alert.hidden = true));
     this.alert = element("div", { class: "alert", hidden: "" }, this.message, dismiss);
 
-    const wide = setup.spec.layout === "row" || (setup.spec.layout === "plane" && setup.height < 330);
-    const shape = setup.spec.layout === "column" && setup.first.data.crowd <= 8 ? "tall" : "square";
+    const { layout } = setup.spec;
+    const wide = layout === "row" || (layout === "plane" && setup.height < 330);
+    const shape = layout === "column" && setup.first.data.crowd <= 8 ? "tall" : "square";
     const panels = [this.scene, this.inspector, this.traces, this.tables].map(({ node }) => node);
     this.node = element(
       "div",

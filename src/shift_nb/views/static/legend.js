@@ -5,7 +5,7 @@ import { MARKERS } from "./paint.js";
 const SHADES = 64;
 const MOST_ENTRIES = 14;
 
-export function swatch(color, text, marker = "●") {
+function swatch(color, text, marker = "●") {
   const mark = element("span", { style: `color: ${color}`, "aria-hidden": "true" }, marker);
   return element("span", { class: "entry" }, mark, text);
 }
@@ -32,7 +32,9 @@ export class Legend {
     }
     const marked = seen.map((index) => this.spec.layers[index]).filter((layer) => layer.dots);
     if (new Set(marked.map((layer) => layer.marker)).size > 1) {
-      items.push(...marked.map(({ name, marker }) => swatch("var(--faint)", name, MARKERS[marker])));
+      for (const { name, marker } of marked) {
+        items.push(swatch("var(--faint)", name, MARKERS[marker]));
+      }
     }
     this.node.replaceChildren(...items);
   }

@@ -22,7 +22,8 @@ export function paintGround(context, camera, spec, theme) {
       const at = Math.round(camera.toX(x)) + 0.5;
       strokeLine(context, at, gridded ? top : bottom - 5, at, bottom);
       const text = formatNumber(x, 9);
-      context.fillText(text, Math.min(at, right - context.measureText(text).width / 2), bottom + 10);
+      const last = right - context.measureText(text).width / 2;
+      context.fillText(text, Math.min(at, last), bottom + 10);
     }
     const stretch = Math.abs(camera.scaleY / camera.scaleX);
     const [name, factor] = stretch > 1 ? [spec.yLabel, stretch] : [spec.xLabel, 1 / stretch];

@@ -36,7 +36,8 @@ export class SliderPanel {
       box.addEventListener("change", () => this.onset(label, Number(box.checked)));
       return element("label", {}, name, box);
     }
-    const range = element("input", { type: "range", min: low, max: high, step, "aria-label": label });
+    const limits = { min: low, max: high, step };
+    const range = element("input", { type: "range", ...limits, "aria-label": label });
     const field = element("input", { type: "number", step: "any", "aria-label": `${label} value` });
     range.addEventListener("input", () => {
       field.value = range.value;
@@ -123,8 +124,8 @@ export class Tables {
 }
 
 export class Inspector {
-  constructor(onchange, onslider) {
-    Object.assign(this, { onslider, key: null });
+  constructor(onchange, onselect, onslider) {
+    Object.assign(this, { onselect, onslider, key: null });
     this.title = element("b", { class: "status" });
     this.panes = {
       Diagram: element("div", { class: "diagram" }),
@@ -140,10 +141,14 @@ export class Inspector {
       return button(name, open, { title: hints[name] ?? "" });
     });
     this.pane = element("div", { class: "scroll", tabindex: 0 }, ...Object.values(this.panes));
+    const enlarge = iconButton("⤢", "Enlarge", () => {
+      enlarge.setAttribute("aria-pressed", this.node.classList.toggle("enlarged"));
+    });
+    enlarge.setAttribute("aria-pressed", false);
     this.node = element(
       "section",
       { class: "inspector", "aria-label": "Selected component" },
-      element("div", { class: "head" }, this.title, ...this.tabs),
+      element("div", { class: "head" }, this.title, ...this.tabs, enlarge),
       this.pane,
     );
     this.show("Diagram");
@@ -156,6 +161,7 @@ export class Inspector {
       node.setAttribute("aria-pressed", node.textContent === tab);
       this.panes[node.textContent].hidden = node.textContent !== tab;
     }
+    this.pane.scrollTo(0, 0);
     this.fitDiagram();
   }
 
@@ -181,18 +187,21 @@ export class Inspector {
     }
     if (why && why !== this.why) Why.innerHTML = this.why = why;
     resize(Values, values.length, () => this.makeValue()).forEach((row, i) => {
-      const [name, text, settable] = values[i];
-      setText(row.children[0], name);
-      setText(row.children[1], text);
-      row.children[2].hidden = !settable;
-      row.children[2].setAttribute("aria-label", `Add a slider for ${name}`);
+      const [name, text, settable, linked] = values[i];
+      const [label, value, link, add] = row.children;
+      setText(label, name);
+      setText(linked === null ? value : link, text);
+      [value.hidden, link.hidden, add.hidden] = [linked !== null, linked === null, !settable];
+      link.value = linked;
+      add.setAttribute("aria-label", `Add a slider for ${name}`);
     });
   }
 
   makeValue() {
     const name = element("span");
     const add = button("add slider", () => this.onslider(name.textContent), { class: "link" });
-    return element("div", {}, name, element("span"), add);
+    const link = button("", () => this.onselect(Number(link.value)), { class: "link" });
+    return element("div", {}, name, element("span"), link, add);
   }
 
   /** Shrinks the diagram to fit while its text stays legible; else scrolls to the lit state. */
@@ -200,8 +209,9 @@ export class Inspector {
     const svg = this.panes.Diagram.querySelector("svg");
     if (!svg || this.tab !== "Diagram") return;
     const { width, height } = svg.viewBox.baseVal;
-    const fit = Math.min((this.pane.offsetWidth - 4) / width, (this.pane.offsetHeight - 4) / height);
-    const scale = Math.min(Math.max(fit, 0.6), 1.15);
+    const { offsetWidth, offsetHeight } = this.pane;
+    const fit = Math.min((offsetWidth - 4) / width, (offsetHeight - 4) / height);
+    const scale = Math.min(Math.max(fit, 0.6), 1.6);
     svg.style.cssText = `width: ${width * scale}px; height: ${height * scale}px`;
     const lit = svg.querySelector(".lit")?.getBoundingClientRect();
     if (!lit) return;

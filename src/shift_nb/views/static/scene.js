@@ -98,11 +98,12 @@ export class SceneView {
   }
 
   nearest(x, y) {
+    const { camera } = this;
     let [best, least] = [null, Infinity];
     for (const layer of this.frame.layers) {
       for (let row = 0; row < layer.count; row++) {
-        const away = Math.hypot(this.camera.toX(layer.x[row]) - x, this.camera.toY(layer.y[row]) - y);
-        const reach = Math.max(16, ((layer.length?.[row] ?? 0) * this.camera.scaleX) / 2);
+        const away = Math.hypot(camera.toX(layer.x[row]) - x, camera.toY(layer.y[row]) - y);
+        const reach = Math.max(16, ((layer.length?.[row] ?? 0) * camera.scaleX) / 2);
         if (away < reach && away < least) [best, least] = [layer.id[row], away];
       }
     }

@@ -1,5 +1,6 @@
 // The dashboard's scrolling traces, and the trails in its scene.
-import { button, element, formatNumber, freshContext, option, strokeLine, ticks } from "./common.js";
+import { button, element, formatNumber, freshContext, option } from "./common.js";
+import { strokeLine, ticks } from "./common.js";
 
 const MOST_TRAIL_POINTS = 40000;
 
@@ -29,8 +30,9 @@ export class Traces {
     const kept = [...new Set(names)].slice(-this.mostTraces);
     const strip = (name) => this.strips.get(name) ?? { until: null, lines: new Map() };
     this.strips = new Map(kept.map((name) => [name, strip(name)]));
+    const without = (name) => kept.filter((other) => other !== name);
     const chip = (name) =>
-      button(`${name} ×`, () => this.pick(kept.filter((other) => other !== name)), {
+      button(`${name.split(".").at(-1)} ×`, () => this.pick(without(name)), {
         "aria-label": `Remove trace ${name}`,
       });
     this.chips.replaceChildren(...kept.map(chip));
@@ -58,10 +60,7 @@ export class Traces {
         strip.lines.set(id, thinned(older, points, this.span / 600));
       }
       for (const [id, points] of strip.lines) {
-        // One point before the window stays, so that the line reaches the edge.
-        const inside = points.filter(
-          ([when], i) => when <= time && (points[i + 1]?.[0] ?? when) >= time - this.span,
-        );
+        const inside = within(points, time - this.span, time);
         if (inside.length) strip.lines.set(id, inside);
         else strip.lines.delete(id);
       }
@@ -110,7 +109,7 @@ export class Traces {
     Object.assign(context, { lineWidth: 1, textAlign: "right" });
     for (const value of ticks(low, high, Math.max(3, (bottom - top) / 32))) {
       strokeLine(context, left, toY(value), right, toY(value));
-      context.fillText(formatNumber(value, 7), left - 5, toY(value), left - 8);
+      context.fillText(formatNumber(value, 7), left - 5, Math.max(toY(value), 7), left - 8);
     }
     for (const time of times) strokeLine(context, toX(time), top, toX(time), bottom);
     context.strokeStyle = this.theme.rail;
@@ -142,6 +141,16 @@ export class Traces {
     context.strokeText(name, left + 6, top + 11);
     context.fillText(name, left + 6, top + 11);
   }
+}
+
+/** The part of a line between two times. */
+function within(points, start, end) {
+  const line = points.filter(([when], i) => when <= end && (points[i + 1]?.[0] ?? when) >= start);
+  if (line.length > 1 && line[0][0] < start) {
+    const [[t0, v0, color], [t1, v1]] = line;
+    line[0] = [start, v0 + ((v1 - v0) * (start - t0)) / (t1 - t0), color];
+  }
+  return line;
 }
 
 /** Appends the points, less those that are close together on a line that does not turn back. */
