@@ -99,8 +99,9 @@ class Goal:
                 before = self.sim.clock.moment
                 end = min(stop, (before[0] + 1, 0.0))
                 finished = self.sim.advance(end, deadline, self._enough)
-                if self.met or self._holds():
-                    self._close_in(earlier, before)
+                at_event = self.met
+                if at_event or self._holds():
+                    self._close_in(earlier, before, at_event)
                     return True
                 if finished and end == stop:
                     return True
@@ -108,11 +109,13 @@ class Goal:
                     return False
         return True
 
-    def _close_in(self, earlier: State, before: Moment) -> None:
+    def _close_in(self, earlier: State, before: Moment, at_event: bool) -> None:
         """Bisect the last step by replaying it, which is exact."""
         sim, found, forever = self.sim, State(self.sim), float("inf")
         count, low = before
         high = sim.clock.dt if sim.k.count > count else sim.k.offset
+        if at_event:
+            high -= 2 * sim.k.instant  # a stop any closer would pull the event towards it
         earlier.restore(sim)
         sim.advance(before, forever, self._enough)
         earlier = State(sim)

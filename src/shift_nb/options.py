@@ -52,7 +52,7 @@ def engine(value: object) -> str:
 @cache
 def _native_trouble() -> str | None:
     try:
-        import_module("shift_nb.engine.native.jit")
+        import_module("llvmlite.binding")
     except (ImportError, OSError) as error:
         return str(error)
     return None

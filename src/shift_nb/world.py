@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
-from shift_nb import options
+from shift_nb import options as check
 from shift_nb.debugger import Goal
 from shift_nb.engine.clock import Moment
 from shift_nb.engine.discrete.component import Participant
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
 # A run comes up for air this often, in seconds.
 SLICE = 0.05
 MOST_STEPS = 2**53
+MOST_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -76,20 +76,22 @@ class World:
                 "Make one with a %%shift cell, compile_model or load_model."
             )
         self._model, self._record = model, record
-        dt = options.number("dt", dt)
+        dt = check.number("dt", dt)
         interval = dt if record is True else None
         if not isinstance(record, bool):
-            interval = options.number("record, unless it is True or False,", record)
+            interval = check.number("record, unless it is True or False,", record)
+        if interval and interval < dt / MOST_SAMPLES:
+            raise ArgumentError(f"record={interval:g} is over {MOST_SAMPLES:,} samples a step.")
         self._options = Options(
             dt,
-            options.whole("seed", seed),
-            options.one_of("events", events, "locate", "grid") == "locate",
-            options.one_of("method", method, "rk4", "rk45") == "rk45",
-            options.number("rtol", rtol, zero=True),
-            options.number("atol", atol),
+            check.whole("seed", seed),
+            check.one_of("events", events, "locate", "grid") == "locate",
+            check.one_of("method", method, "rk4", "rk45") == "rk45",
+            check.number("rtol", rtol, zero=True),
+            check.number("atol", atol),
             interval,
-            int(options.number("record_budget", record_budget)),
-            options.engine(engine) == "native",
+            int(check.number("record_budget", record_budget)),
+            check.engine(engine) == "native",
         )
         self._program = model.program
         self._functions = model._resolve_functions()
@@ -179,16 +181,16 @@ class World:
             raise ArgumentError("Say how far to run: world.run(10) or world.run(until=10).")
         with self._changing():
             if until is None:
-                stop = self._after(options.number("duration", duration, zero=True))
+                stop = self._after(check.number("duration", duration, zero=True))
             else:
-                stop = self._moment(options.number("until", until, zero=True))
+                stop = self._moment(check.number("until", until, zero=True))
             self._go(stop, progress if progress is None else bool(progress))
         return self
 
     def step(self, n: int = 1) -> Self:
         """Advance to the next multiple of `dt`, `n` times."""
         with self._changing() as sim:
-            count = sim.k.count + options.whole("n", n)
+            count = sim.k.count + check.whole("n", n)
             self._go(self._moment(sim.clock.of_steps(count)) if n else sim.clock.moment)
         return self
 
@@ -200,8 +202,8 @@ class World:
         with self._changing() as sim:
             ahead = 100_000 * self.dt if within is None else within
             before = sim.log.groups
-            stop = self._after(options.number("within", ahead, zero=True))
-            self._go(stop, None if within is None else False, lambda _: True)
+            stop = self._after(check.number("within", ahead, zero=True))
+            self._go(stop, None if within is None else False, bool)
             if within is None and sim.log.groups == before:
                 message = f"No transition came within {ahead:g} s; within= says how far to look."
                 warn(message)
@@ -225,7 +227,7 @@ class World:
         """
         with self._changing() as sim:
             goal = Goal(sim, self._model, condition, transition, event, state)
-            stop = self._after(options.number("within", within, zero=True))
+            stop = self._after(check.number("within", within, zero=True))
             self._sliced(stop, None, lambda deadline: goal.pursue(stop, deadline))
             return goal.met
 
@@ -339,9 +341,7 @@ class World:
                     "Use record=True, or a sampling interval such as record=0.5."
                 )
             sim.publish()
-            since = options.number(
-                "since", max(since, 0) if isinstance(since, float) else since, zero=True
-            )
+            since = check.number("since", since, zero=True)
             return frames.trace(sim, sim.recorder, shape, since)
 
     @property
@@ -381,33 +381,64 @@ class World:
         with self._changing() as sim:
             return explain(sim, self.component(component)._current())
 
-    def plot(self, *variables: Any, **style: Any) -> Axes:
-        """Plot recorded variables, a line a component: `world.plot("Car.x")`."""
-        axes: Axes = self._view("plots", "plot", variables, style)
-        return axes
+    def plot(self, *variables: str | Sequence[str], **options: Any) -> Axes:
+        """Plot recorded variables, a line a component, and return the matplotlib Axes.
 
-    def timeline(self, *types: Any, **style: Any) -> Any:
-        """Draw the discrete states over time, a bar a component."""
-        return self._view("timeline", "timeline", types, style)
+        Options: `x` (a variable in place of time), `ids`, `color`, `shade` (by discrete state),
+        `since`, `until`, `ax`, and matplotlib's line styles.
 
-    def network(self, *types: Any, **style: Any) -> Any:
-        """Draw the live components and their links."""
-        return self._view("network", "network", types, style)
+        >>> world.plot("Ball.y", shade=True)
+        >>> world.plot("Ball.v", x="y")
+        """
+        # The views are slow to import, so each is fetched when it is first used.
+        from shift_nb.views.plots import plot
 
-    def animate(self, *types: Any, **style: Any) -> Any:
-        """Play the recorded run in the browser, with no kernel needed."""
-        return self._view("animation", "animate", types, style)
+        return plot(self, *variables, **options)
 
-    def dashboard(self, *types: Any, **style: Any) -> Any:
-        """A widget that plays, steps, rewinds and steers this world."""
-        return self._view("dashboard", "dashboard", types, style)
+    def timeline(self, *types: str | Sequence[str], **options: Any) -> Axes:
+        """Draw the discrete states over time. Options: `ids`, `since`, `until`, `ax`.
 
-    def _view(self, module: str, name: str, arguments: Any, style: Any) -> Any:
-        # The views lie above this layer and are slow to import, so they are found when used.
-        return getattr(import_module(f"shift_nb.views.{module}"), name)(self, *arguments, **style)
+        >>> world.timeline("Car", since=60)
+        """
+        from shift_nb.views.timeline import timeline
+
+        return timeline(self, *types, **options)
+
+    def network(self, *types: str | Sequence[str], **options: Any) -> Axes:
+        """Draw the live components and their links. Options: `ids`, `links`, `x`, `y`, `ax`.
+
+        >>> world.network("Car", links="leader", x="x")
+        """
+        from shift_nb.views.network import network
+
+        return network(self, *types, **options)
+
+    def animate(self, *types: Any, **options: Any) -> Any:
+        """Play the recorded run in the browser; `.save(path)` writes HTML, GIF or MP4.
+
+        `x`, `y`, `heading`, `size` and `color` name variables; docs/watching.md has the rest.
+
+        >>> world.run(60).animate("Car", size=(4.5, 1.8), color="speed")
+        """
+        from shift_nb.views.animation import animate
+
+        return animate(self, *types, **options)
+
+    def dashboard(self, *types: Any, **options: Any) -> Any:
+        """A widget that plays, steps, rewinds and steers this world.
+
+        It takes the options of `animate`, and `sliders` and `traces`; see docs/watching.md.
+
+        >>> world.dashboard(sliders={"gain": (0, 2)}, traces="Car.speed")
+        """
+        from shift_nb.views.dashboard import dashboard
+
+        return dashboard(self, *types, **options)
 
     def _repr_html_(self) -> str:
-        return str(self._view("summaries", "world_html", (), {}))
+        from shift_nb.views.summaries import world_html
+
+        return world_html(self)
 
     def __repr__(self) -> str:
         with self._lock:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,7 +76,7 @@ def _samples(recorder: Recorder, clock: Clock, shape: Shape, since: float) -> tu
     first = since / clock.of_steps(recorder.every) - 1
     chunks = [(s, rows) for s, rows in older if (rows[-1, 0] >> TICK_SHIFT) * s >= first] + [newest]
     if since > 0:
-        starts = [np.searchsorted(rows[:, 0] >> TICK_SHIFT, first / s) for s, rows in chunks]
+        starts = [bisect_left(rows[:, 0], int(first / s) << TICK_SHIFT) for s, rows in chunks]
         chunks = [(s, rows[start:]) for (s, rows), start in zip(chunks, starts, strict=True)]
     ticks = np.concatenate([(rows[:, 0] >> TICK_SHIFT) * stride for stride, rows in chunks])
     return np.concatenate([rows for _, rows in chunks]), ticks

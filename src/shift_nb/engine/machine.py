@@ -86,6 +86,7 @@ class Machine:
             setattr(k, name, value)
         k.group_count, k.pass_count = len(program.groups), len(program.passes)
         k.budget = NATIVE_BUDGET if self.native else PYTHON_BUDGET
+        k.noise = tolerances.NOISE
         k.high, k.dirty, k.floor, k.top = 1, 2, 2, 2
         self.bind("groups", program.groups.reshape(-1))
         self.bind("passes", program.passes.reshape(-1))

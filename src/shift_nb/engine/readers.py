@@ -25,6 +25,14 @@ class Reader:
     groups: set[Group] = field(default_factory=set)
 
 
+@dataclass(slots=True)
+class Ways:
+    """The readers found at one place, and where following a link backwards leads from there."""
+
+    readers: list[Reader] = field(default_factory=list)
+    back: dict[Slot, Ways] = field(default_factory=dict)
+
+
 class Readers:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -47,12 +55,16 @@ class Readers:
             link.indexed = True
         # These can be followed through a component that has exited.
         self.followed_far = {link for path in paths for link in path[:-1]}
-        self.beyond_own_guards = {
-            slot: [reader for reader in readers if reader.defines or reader.back != ()]
-            for slot, readers in self.of.items()
-        }
-        for slot, readers in self.beyond_own_guards.items():
-            slot.shared, slot.guarded = bool(readers), len(readers) < len(self.of[slot])
+        self.ways = {slot: Ways() for slot in self.of}
+        for slot, readers in self.of.items():
+            for reader in readers:
+                if reader.back == () and not reader.defines:
+                    slot.guarded = True
+                    continue
+                slot.shared, ways = True, self.ways[slot]
+                for link in reader.back or ():
+                    ways = ways.back.setdefault(link, Ways())
+                ways.readers.append(reader)
         self._reach: dict[Slot, tuple[set[Slot], set[Group]]] = {}
 
     def _note_writes(self, kind: typed.ComponentType) -> None:

@@ -18,28 +18,32 @@ from shift_nb.engine.study import Study
 FIRST_CHUNK_WORDS, LARGEST_CHUNK_WORDS = 1 << 10, 1 << 20
 LOG_COLUMNS = 4  # time, group, id, move
 
+# Rows of a table, each lot with the stride that its ticks count in.
+Chunks = list[tuple[int, Array]]
+
 
 class Log:
-    """The transitions. Sealed parts never change, so snapshots share them."""
+    """The transitions. Rows are only ever added, so a snapshot just notes how many there were."""
 
     def __init__(self) -> None:
-        self.sealed: list[array[float]] = []
         self.open: array[float] = array("d")
         self.groups = 0
+        self._earlier: list[tuple[array[float], int]] = []
 
-    def seal(self) -> None:
-        if self.open:
-            self.sealed.append(self.open)
-            self.open = array("d")
+    def parts(self) -> list[tuple[array[float], int]]:
+        return [*self._earlier, (self.open, len(self.open))] if self.open else self._earlier
+
+    def go_on_from(self, parts: list[tuple[array[float], int]]) -> None:
+        self._earlier, self.open = parts, array("d")
 
     def rows(self, last: int | None = None) -> Array:
-        parts, wanted = [], np.inf if last is None else last * LOG_COLUMNS
-        for part in (self.open, *reversed(self.sealed)):
-            parts.append(np.frombuffer(part[int(max(0, len(part) - wanted)) :]))
-            wanted -= len(parts[-1])
+        found, wanted = [np.zeros(0)], np.inf if last is None else last * LOG_COLUMNS
+        for part, length in reversed(self.parts()):
+            found.append(np.frombuffer(part[int(max(0, length - wanted)) : length]))
+            wanted -= len(found[-1])
             if not wanted:
                 break
-        return np.concatenate(parts[::-1]).reshape(-1, LOG_COLUMNS)
+        return np.concatenate(found[::-1]).reshape(-1, LOG_COLUMNS)
 
 
 class Versions:
@@ -97,8 +101,7 @@ class Recorder:
                 rows.append([len(offsets), len(columns), 0, 0])
                 offsets += columns
                 self.slots.append(slots)
-        # For each table, its full chunks with the stride that their ticks count in.
-        self.sealed: list[list[tuple[int, Array]]] = [[] for _ in rows]
+        self.sealed: list[Chunks] = [[] for _ in rows]
         self.table = np.array(rows, np.int64)
         machine.bind("offsets", np.array(offsets, np.int64))
         machine.bind("tables", self.table.reshape(-1))
@@ -114,14 +117,22 @@ class Recorder:
         used = self.machine.tables["rows"][table][: self.table[table, state.USED]]
         return used.reshape(-1, self._width(table))
 
-    def chunks(self, shape: Shape, jumps: bool) -> list[tuple[int, Array]]:
+    def chunks(self, shape: Shape, jumps: bool) -> Chunks:
         table = 2 * shape.number + jumps
         return [*self.sealed[table], (self.stride, self._open(table))]
 
-    def seal(self) -> None:
-        for table in np.flatnonzero(self.table[:, state.USED]).tolist():
-            self.sealed[table].append((self.stride, self._open(table).copy()))
-            self.table[table, state.USED] = 0
+    def parts(self) -> list[Chunks]:
+        """Everything so far. Rows are only ever added, so this copies none."""
+        return [
+            [*chunks, (self.stride, self._open(table))]
+            if self.table[table, state.USED]
+            else chunks[:]
+            for table, chunks in enumerate(self.sealed)
+        ]
+
+    def go_on_from(self, parts: list[Chunks]) -> None:
+        self.sealed = [chunks[:] for chunks in parts]
+        self.table[:, [state.USED, state.ROOM]] = 0
 
     def _new_chunk(self, table: int, least: int = 0) -> None:
         if self.table[table, state.USED]:
@@ -152,7 +163,7 @@ class Recorder:
                 "samples are being thinned out; every jump is kept. Give record= a longer "
                 "interval, or raise record_budget=."
             )
-        self.seal()
+        self.go_on_from(self.parts())
         self.stride *= 2
         for chunks in self.sealed[::2]:
             for i, (stride, rows) in enumerate(chunks):

@@ -168,7 +168,10 @@ class Simulation:
         deadline: float,
         enough: Callable[[list[Participant]], bool] | None = None,
     ) -> bool:
-        """Returns False if the deadline came first. `enough` can end the run after a transition."""
+        """Returns False if the deadline came first.
+
+        `enough` can end the run after a transition, or with no participants before an event's first.
+        """
         k, agenda, definitions, alarm = self.k, self.agenda, self.definitions, self.machine.alarm
         take, live, zeno, advance = self.actions.take, self.store.live, self.zeno, definitions.run
         k.stop_count, k.stop_offset = stop
@@ -208,6 +211,8 @@ class Simulation:
                 agenda.look_at_fired()
                 if error := zeno.instant():
                     raise error
+                if enough and enough([]):
+                    return True
             if time.perf_counter() > deadline and (k.count, k.offset) != stop:
                 return False
 

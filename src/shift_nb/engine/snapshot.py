@@ -7,7 +7,6 @@ from typing import Any
 
 from shift_nb.engine.discrete.agenda import NOTHING
 from shift_nb.engine.discrete.component import Members
-from shift_nb.engine.kernel.state import USED
 from shift_nb.engine.machine import HEAP_SIZED, SCALARS
 from shift_nb.engine.simulation import Simulation
 
@@ -16,8 +15,8 @@ FIELDS = {
     "store": ("live", "next_id"),
     "mirror": ("outdated", "limit"),
     "definitions": ("changed", "looked", "stale", "doubtful", "unscanned", "cache", "wires"),
-    "agenda": ("queue", "queued", "waiting", "sleepers", "oldest_sleeper", "unchecked"),
-    "log": ("sealed", "groups"),
+    "agenda": ("queue", "queued", "waiting", "sleepers", "bunks", "in_bunks", "seeds", "unchecked"),
+    "log": ("groups",),
 }
 # Buffers that belong to the model, or that other objects hold views of.
 KEPT = ("groups", "passes", "offsets", "natives", "tables", "sizes", *HEAP_SIZED)
@@ -28,7 +27,7 @@ class State:
 
     def __init__(self, sim: Simulation) -> None:
         sim.publish()
-        sim.log.seal()
+        self.log = sim.log.parts()
         k, machine = sim.k, sim.machine
         self.components = [(c, c.mode, _copied(c.refs)) for c in sim.store.everyone()]
         self.members = [list(mode.members) for mode in sim.store.modes]
@@ -44,8 +43,7 @@ class State:
         self.arrays = {n: array.copy() for n, array in machine.arrays.items() if n not in KEPT}
         self.streams = [stream.copy() for stream in machine.tables["streams"]]
         if sim.recorder:
-            sim.recorder.seal()
-            self.chunks = [list(chunks) for chunks in sim.recorder.sealed]
+            self.chunks = sim.recorder.parts()
             self.stride = sim.recorder.stride
 
     def restore(self, sim: Simulation) -> None:
@@ -54,7 +52,7 @@ class State:
             _refill(getattr(sim, part), name, saved)
         sim.mirror.externals = self.externals
         sim.actions.dice.rewind(self.drawn)
-        del sim.log.open[:]
+        sim.log.go_on_from(self.log)
         for name, value in self.scalars.items():
             setattr(sim.k, name, value)
         for name, saved in self.heaps.items():
@@ -64,9 +62,8 @@ class State:
             sim.machine.bind(name, array.copy())
         sim.machine.make_table("streams", [stream.copy() for stream in self.streams])
         if sim.recorder:
-            sim.recorder.sealed = [list(chunks) for chunks in self.chunks]
+            sim.recorder.go_on_from(self.chunks)
             sim.recorder.stride = self.stride
-            sim.recorder.table[:, USED] = 0
         sim.network.rebuild()
         sim.agenda.search.offering.clear()
         for c, events in list(sim.agenda.waiting.items()):

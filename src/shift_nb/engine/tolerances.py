@@ -9,13 +9,16 @@ BRACKET = 1e-13
 BRACKET_IN_STEPS = 1e-11
 
 # The two sides of a comparison that stay this close are rounding noise, not a crossing.
+# The margin grows with the largest integrated value, whose rounding sets it, up to a bound.
 NOISE = 1e-10
+NOISE_RELATIVE = 1e-14
+NOISE_BOUND = 1e-6
 
 # The shortest part of a step that is searched for a hidden window.
 FINEST = 2.0**-24
 
 # How often the guards may be looked at within one step: a base, and more for each comparison.
-LOOKS = 600
+LOOKS = 2000
 LOOKS_PER_ATOM = 30
 
 # Comparisons watched at once. Beyond it, those inside quantifiers are left out.

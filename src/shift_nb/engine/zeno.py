@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 from shift_nb.engine import tolerances as limits
 from shift_nb.engine.clock import Clock
 from shift_nb.engine.discrete.component import Participant
@@ -47,14 +45,16 @@ class Zeno:
         if self.count < COUNT_FROM:
             return
         if self.population < 0:
-            self.population, self.each = population, Counter[int]()
-        first = taken[0][0]
-        self.each[first.id] += 1
-        allowance = limits.ZENO_ALLOWANCE * min(population, self.population + NEWCOMERS)
-        allowance = max(allowance, limits.ZENO_ALLOWANCE * self.population)
-        if self.each[first.id] > limits.ZENO_ALONE or self.count > limits.ZENO_TOGETHER + allowance:
-            complaint = f"{self.count:,} transitions were taken with no time passing"
-            raise self._error(complaint, AT_ONE_INSTANT)
+            self.population = population
+            self.each: dict[int, int] = {}
+        id_ = taken[0][0].id
+        own = self.each[id_] = self.each.get(id_, 0) + 1
+        if own > limits.ZENO_ALONE or self.count > limits.ZENO_TOGETHER:
+            crowd = max(self.population, min(population, self.population + NEWCOMERS))
+            allowed = limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd
+            if own > limits.ZENO_ALONE + 2 * self.population or self.count > allowed:
+                complaint = f"{self.count:,} transitions were taken with no time passing"
+                raise self._error(complaint, AT_ONE_INSTANT)
 
     def instant(self) -> SimulationError | None:
         """Call when the kernel has stopped for an event."""

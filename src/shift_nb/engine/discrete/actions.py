@@ -51,8 +51,10 @@ class Actions:
         cut: list[Wire] = []
         drawn = self.dice.drawn
         try:
-            bounds = [m.define(c, b, writes) if m.define else b for c, m, b in participants]
-            for (c, move, _), bound in zip(participants, bounds, strict=True):
+            for i, (c, move, bound) in enumerate(participants):
+                if move.define:
+                    participants[i] = c, move, move.define(c, bound, writes)
+            for c, move, bound in participants:
                 if move.do:
                     move.do(c, bound, writes)
                 for slot in move.carried:
@@ -74,8 +76,9 @@ class Actions:
         for c, move, _ in participants:
             rows.fromlist([now, group, c.id, move.code])
             words[c.address + STAMP] += 1
-            self.looked[c] = None
+            # One that stays in its state is looked at again only if a write concerns its guards.
             if move.target is not c.mode:
+                self.looked[c] = None
                 store.leave(c)
                 store.enter(c, move.target)
                 if move.redefined:
@@ -112,7 +115,8 @@ class Actions:
     def _retire(self, c: Component) -> None:
         del self.store.live[c.id]
         self.network.retire(c)
-        self.writes.look_at_partners(c)
+        if self.network.named_by[c.mode.shape]:
+            self.writes.look_at_partners(c)
         for slot in self.linker.recipes[c.mode.shape].census:
             self.writes.update(self.store.top, slot, "-:=", (c,))
 
@@ -184,6 +188,8 @@ class Actions:
         self.looked[c] = None
         for slot in recipe.census:
             self.writes.update(store.top, slot, "+:=", {c: None})
+        if shape in self.network.hear_globals:
+            self.network.audiences.clear()
         if recipe.joints:
             c.joints = tuple(Joint(c, mode) for mode in recipe.joints)
             self.writes.look_at_partners(c)

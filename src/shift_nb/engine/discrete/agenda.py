@@ -7,8 +7,9 @@ guard and no willing partner *sleeps* until a change nearby wakes it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from heapq import heappop, heappush
+from itertools import chain
 
 from shift_nb.engine.discrete.component import Component, Joint, Participant
 from shift_nb.engine.discrete.linker import Linker
@@ -18,7 +19,10 @@ from shift_nb.engine.faults import Fault
 from shift_nb.engine.kernel.state import WATCH
 
 NOTHING: frozenset[str] = frozenset()
+# Past MANY components to look at, the kernel may do it: it is about KERNEL_GAIN times as fast.
 MANY, KERNEL_GAIN = 64, 30
+# So few neighbours are woken without first asking whether the seed can move at all.
+FEW = 4
 
 
 class Agenda:
@@ -33,8 +37,10 @@ class Agenda:
         self.queue: list[int] = []
         self.queued: set[int] = set()
         self.waiting: dict[Component, frozenset[str]] = {}  # the events that each has on offer
-        self.sleepers: set[Component] = set()
-        self.oldest_sleeper = math.inf  # a lower bound
+        self.sleepers: set[int] = set()
+        self.bunks: list[int] = []  # a heap of the sleepers, and of some that have woken
+        self.in_bunks: set[int] = set()
+        self.seeds: dict[Component, None] = {}  # queued with an offer; sleepers near them sleep on
         self.unchecked: dict[Component, None] = {}  # their invariants
 
     def next(self) -> list[Participant] | None:
@@ -44,20 +50,23 @@ class Agenda:
             self.store.live,
             self.search,
         )
-        search.hopeless.clear()
+        if search.hopeless:
+            search.hopeless.clear()
+        if definitions.changed:
+            definitions.spread()
         while True:
-            if definitions.changed:
-                definitions.spread()
+            if len(self.looked) > MANY:
+                self._leave_to_kernel()
             if definitions.unscanned and self._scan_is_due():
                 self._scan()
-            elif len(self.looked) > MANY:
-                self._leave_to_kernel()
-            if self.looked or definitions.unscanned:
+            if self.looked:
                 self._enqueue_looked()
-                if definitions.unscanned and self._scan_is_due():
+                if definitions.unscanned:
                     continue
             if not queue:
                 return None
+            if self.seeds and self._oldest_sleeper() < queue[0]:
+                self._wake()
             if c := live.get(queue[0]):
                 if found := search.starting_at(c, c.mode.moves):
                     return found
@@ -77,9 +86,17 @@ class Agenda:
         self._enqueue_looked()
 
     def _sleep(self, c: Component) -> None:
-        if not self.sleepers or c.id < self.oldest_sleeper:
-            self.oldest_sleeper = c.id
-        self.sleepers.add(c)
+        self.seeds.pop(c, None)
+        self.sleepers.add(c.id)
+        if c.id not in self.in_bunks:
+            self.in_bunks.add(c.id)
+            heappush(self.bunks, c.id)
+
+    def _oldest_sleeper(self) -> float:
+        bunks = self.bunks
+        while bunks and bunks[0] not in self.sleepers:
+            self.in_bunks.remove(heappop(bunks))
+        return bunks[0] if bunks else math.inf
 
     def _scan_is_due(self) -> bool:
         """Not while an older component is busy, as when it builds a crowd one by one."""
@@ -119,19 +136,17 @@ class Agenda:
             del self.looked[c]
 
     def _enqueue_looked(self) -> None:
-        seeds = []
+        queued, waiting = self.queued, self.waiting
         for c in self.looked:
             mode = c.mode
-            if (mode.labelled or c in self.waiting) and self._offer(c):
-                seeds.append(c)
-            if (mode.moves or mode.invariant) and c.id not in self.queued:
-                self.queued.add(c.id)
+            if mode.labelled or c in waiting:
+                self._offer(c)
+            if (mode.moves or mode.invariant) and c.id not in queued:
+                queued.add(c.id)
                 heappush(self.queue, c.id)
-        if seeds and self.sleepers:
-            self._wake_for(seeds)
         self.looked.clear()
 
-    def _offer(self, c: Component) -> bool:
+    def _offer(self, c: Component) -> None:
         events = NOTHING
         for move in c.mode.labelled:
             try:
@@ -140,11 +155,14 @@ class Agenda:
             except Fault:
                 pass  # the search raises it if it gets that far
             events = events | move.events if events else move.events
-        self.sleepers.discard(c)
+        self.sleepers.discard(c.id)
         old = self.waiting.get(c, NOTHING)
         if events != old:
             self.offer(c, old, events)
-        return bool(events)
+        if events:
+            self.seeds[c] = None
+        else:
+            self.seeds.pop(c, None)
 
     def offer(self, c: Component, old: frozenset[str], events: frozenset[str]) -> None:
         offering = self.search.offering
@@ -157,43 +175,58 @@ class Agenda:
         else:
             del self.waiting[c]
 
-    def _wake_for(self, seeds: list[Component]) -> None:
+    def _wake(self) -> None:
         """A sleeper older than a seed may now share a transition with it, and so must go first."""
         seen: set[Component] = set()
-        for seed in sorted(seeds, key=by_age, reverse=True):
-            if seed.id < self.oldest_sleeper:
+        seeds, oldest = sorted(self.seeds, key=by_age, reverse=True), self._oldest_sleeper()
+        self.seeds.clear()
+        for seed in seeds:
+            if seed.id < oldest:
                 break
             if seed in seen:
                 continue
-            try:
-                if not self.search.starting_at(seed, seed.mode.labelled):
-                    self.search.hopeless.add(seed)
-                    continue
-            except Fault:
-                continue  # an older transition may yet mend it
-            seen.add(seed)
-            stack = [seed]
-            while stack:
-                for partner in self._partners(stack.pop()):
-                    if partner not in seen:
-                        seen.add(partner)
-                        stack.append(partner)
-                        if partner.id < seed.id and partner in self.sleepers:
-                            self.sleepers.remove(partner)
-                            self.queued.add(partner.id)
-                            heappush(self.queue, partner.id)
+            near = self._near(seed, FEW)
+            if near is None and self._can_move(seed):
+                near = self._near(seed, math.inf)
+            for partner in near or ():
+                seen.add(partner)
+                if partner.id < seed.id and partner.id in self.sleepers:
+                    self.sleepers.remove(partner.id)
+                    self.queued.add(partner.id)
+                    heappush(self.queue, partner.id)
 
-    def _partners(self, c: Component) -> Iterator[Component]:
-        waiting, joint = self.waiting, isinstance(c, Joint)
-        for event in c.mode.by_event if joint else waiting[c]:
-            near: list[Component] = [] if joint else self.network.listeners(c, event)
-            for tie in (tie for move in c.mode.by_event[event] for tie in move.ties):
-                if tie.event == event:
-                    held: Iterable[Component] = [self.network.through(c, tie)]
-                    near += (
-                        self.search.ready_members(c, tie) if tie.mode in ("one", "all") else held
-                    )
-            yield from (n for n in near if isinstance(n, Joint) or event in waiting.get(n, NOTHING))
+    def _can_move(self, c: Component) -> bool:
+        try:
+            if self.search.starting_at(c, c.mode.labelled):
+                return True
+        except Fault:
+            return True  # an older transition may yet mend it
+        self.search.hopeless.add(c)
+        return False
+
+    def _near(self, seed: Component, most: float) -> set[Component] | None:
+        """All who are joined to the seed by events on offer, unless there are more than `most`."""
+        network, waiting = self.network, self.waiting
+        found, stack = {seed}, [seed]
+        while stack:
+            c = stack.pop()
+            joint = type(c) is Joint
+            for event in c.mode.by_event if joint else waiting[c]:
+                lists: list[Iterable[Component]] = [() if joint else network.listeners(c, event)]
+                for move in c.mode.by_event[event]:
+                    for tie in move.ties:
+                        if tie.event == event and tie.mode in ("one", "all"):
+                            lists.append(self.search.ready_members(c, tie))
+                        elif tie.event == event:
+                            lists.append((network.through(c, tie),))
+                for partner in chain(*lists):
+                    ready = type(partner) is Joint or event in waiting.get(partner, NOTHING)
+                    if ready and partner not in found:
+                        found.add(partner)
+                        stack.append(partner)
+                        if len(found) > most:
+                            return None
+        return found
 
     def check_invariants(self) -> None:
         for c in list(self.unchecked):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakSet
 
 from shift_nb.compiler import typed
 from shift_nb.engine.layout import Group, Layout, Slot
@@ -45,7 +46,7 @@ class Component:
     Links hold the Component itself, so Python knows when an exited one's record can be used again.
     """
 
-    __slots__ = ("__weakref__", "address", "id", "index", "joints", "mode", "refs")
+    __slots__ = ("__weakref__", "address", "ghosts", "id", "index", "joints", "mode", "refs")
 
     def __init__(self, id: int, address: int, mode: Mode, refs: list[Any]) -> None:
         self.id = id
@@ -54,6 +55,7 @@ class Component:
         self.refs = refs
         self.index = 0  # in `mode.members`
         self.joints: tuple[Joint, ...] = ()
+        self.ghosts: dict[Slot, WeakSet[Component]] | None = None  # exited ones that hold it
 
     def __str__(self) -> str:
         return f"{self.mode.shape.type.name} {self.id}" if self.id >= 0 else "the top level"
@@ -96,6 +98,7 @@ class Move:
             if each.through or joint
         )
         self.events = frozenset(label.event for label in labels)
+        self.alone = len(self.own) == 1 and not self.ties
         self.choosing = any(tie.mode == "one" for tie in self.ties)
         self.no_choices = (None,) * len(self.ties)
         self.guard: Callable[[Component], tuple[Any, ...] | None] | None = None

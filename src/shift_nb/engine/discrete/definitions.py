@@ -7,7 +7,7 @@ groups *unscanned*, and the kernel goes over them all.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from shift_nb.compiler import typed
@@ -16,7 +16,7 @@ from shift_nb.engine.discrete.network import Network
 from shift_nb.engine.faults import Fault
 from shift_nb.engine.layout import Group, Slot
 from shift_nb.engine.mirror import Mirror
-from shift_nb.engine.readers import Reader
+from shift_nb.engine.readers import Reader, Ways
 from shift_nb.engine.study import Study
 
 CROWD = 12
@@ -157,18 +157,21 @@ class Definitions:
             self.touch(c, slot)
 
     def spread(self) -> None:
-        changed, beyond, top = self.changed, self.readers.beyond_own_guards, self.store.top
+        changed, ways = self.changed, self.readers.ways
         while changed:
             origin, slot = changed.pop()
-            for reader in beyond[slot]:
-                found: Iterable[Component] = (origin,)
-                if reader.back:
-                    found = self.network.follow_back(origin, reader.back)
-                if reader.back is None or (reader.back and top in found):
-                    found = self._all_of(reader)
-                for c in found:
-                    if c.mode.group in reader.groups:
-                        self._mark(c, reader)
+            self._follow((origin,), ways[slot])
+
+    def _follow(self, found: Collection[Component], ways: Ways) -> None:
+        for reader in ways.readers:
+            # A path that starts at a global is open to every member of the reader's groups.
+            everyone = reader.back is None or (reader.back and reader.back[-1].is_global)
+            for c in self._all_of(reader) if everyone else found:
+                if c.mode.group in reader.groups:
+                    self._mark(c, reader)
+        for link, further in ways.back.items():
+            if holders := self.network.holders_of(found, link):
+                self._follow(holders, further)
 
     def _mark(self, c: Component, reader: Reader) -> None:
         if not reader.defines:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count
 from operator import attrgetter
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakSet
 
 from shift_nb.engine.discrete.component import Component, Joint, Tie
 from shift_nb.engine.discrete.store import Store
@@ -16,9 +16,21 @@ from shift_nb.engine.study import Study
 ITSELF = -1
 by_age = attrgetter("id")
 
+Hearers = dict[Shape, dict[int, None]]
+
 
 def held_by(slot: Slot, value: Any) -> Iterable[Component]:
     return filter(None, (value,) if slot.kind == "link" else value)
+
+
+def _audience(holders: Iterable[Component], hearers: Hearers) -> list[Component]:
+    found = []
+    for holder in holders:
+        for who in hearers.get(holder.mode.shape, ()):
+            found.append(holder if who == ITSELF else holder.joints[who])
+    if len(found) > 1:
+        found.sort(key=by_age)
+    return found
 
 
 class Network:
@@ -28,12 +40,10 @@ class Network:
         # For each variable and component: the live holders, and the component's rank in their set.
         self.holders: dict[Slot, dict[Component, dict[Component, int]]]
         self.holders = {slot: {} for slot in layout.slots.values() if slot.indexed}
-        self.ghosts: dict[Slot, WeakKeyDictionary[Component, WeakSet[Component]]]
-        self.ghosts = {slot: WeakKeyDictionary() for slot in self._far}
         self._ranks = count()
         self._indexed = {s: [x for x in s.slots if x.indexed] for s in layout.all_shapes}
         # For each event and variable: which types listen through it, themselves or by a joint.
-        self.hearing: dict[str, dict[Slot | None, dict[Shape, dict[int, None]]]] = {}
+        hearing: dict[str, dict[Slot | None, Hearers]] = {}
         self.namers: dict[Slot, set[Shape]] = {}
         self.named_by: dict[Shape, set[Slot]] = {shape: set() for shape in layout.all_shapes}
         for shape in layout.all_shapes:
@@ -41,11 +51,15 @@ class Network:
             for who, labels in (*own, *enumerate(shape.joints)):
                 for label in (label for label in labels if label.through or who != ITSELF):
                     slot = layout.through(label)
-                    by_slot = self.hearing.setdefault(label.event, {})
+                    by_slot = hearing.setdefault(label.event, {})
                     by_slot.setdefault(slot, {}).setdefault(shape, {})[who] = None
                     if slot:
                         self.namers.setdefault(slot, set()).add(shape)
                         self.named_by[shape].add(slot)
+        self.hearing = {event: list(by_slot.items()) for event, by_slot in hearing.items()}
+        self.hear_globals = {s for slot, of in self.namers.items() if slot.is_global for s in of}
+        # Those who listen through a global, until one of their types is created or exits.
+        self.audiences: dict[tuple[str, Slot], list[Component]] = {}
 
     def link(self, holder: Component, slot: Slot, targets: Iterable[Component]) -> None:
         index = self.holders[slot]
@@ -61,52 +75,61 @@ class Network:
                     del index[target]
 
     def retire(self, holder: Component) -> None:
+        if holder.mode.shape in self.hear_globals:
+            self.audiences.clear()
         for slot in self._indexed[holder.mode.shape]:
             targets = list(held_by(slot, holder.refs[slot.ref]))
             self.unlink(holder, slot, targets)
             # Paths still lead through it, but the index must not keep it alive.
             for target in targets if slot in self._far else ():
-                self.ghosts[slot].setdefault(target, WeakSet()).add(holder)
+                target.ghosts = target.ghosts or {}
+                target.ghosts.setdefault(slot, WeakSet()).add(holder)
 
     def rebuild(self) -> None:
+        self.audiences.clear()
         self.holders = {slot: {} for slot in self.holders}
-        self.ghosts = {slot: WeakKeyDictionary() for slot in self.ghosts}
-        for holder in self.store.everyone():
+        everyone = self.store.everyone()
+        for target in everyone:
+            target.ghosts = None
+        for holder in everyone:
             if not holder.mode.live:
                 self.retire(holder)
                 continue
             for slot in self._indexed[holder.mode.shape]:
                 self.link(holder, slot, held_by(slot, holder.refs[slot.ref]))
 
-    def follow_back(self, start: Component, back: tuple[Slot, ...]) -> Iterable[Component]:
-        found: Iterable[Component] = (start,)
-        for slot in back:
-            index, ghosts = self.holders[slot], self.ghosts.get(slot)
-            holders = {holder for target in found for holder in index.get(target, ())}
-            if ghosts:
-                holders.update(holder for target in found for holder in ghosts.get(target, ()))
-            found = holders
+    def holders_of(self, targets: Collection[Component], slot: Slot) -> Collection[Component]:
+        index = self.holders[slot]
+        found: Collection[Component] = ()
+        for target in targets:
+            holders: Collection[Component] = index.get(target, ())
+            if target.ghosts and slot in target.ghosts:
+                holders = [*holders, *target.ghosts[slot]]
+            if len(targets) == 1:
+                return holders
+            if isinstance(found, set):
+                found.update(holders)
+            elif holders:
+                found = set(holders)
         return found
 
-    def listeners(self, speaker: Component, event: str) -> list[Component]:
-        found: list[Component] = []
-        holders: Iterable[Component] | None
-        if event not in self.hearing:
-            return found
-        for slot, by_shape in self.hearing[event].items():
+    def listeners(self, speaker: Component, event: str) -> Sequence[Component]:
+        """Oldest first."""
+        found: Sequence[Component] = ()
+        for slot, by_shape in self.hearing.get(event, ()):
             holders = self.holders[slot].get(speaker) if slot else (speaker,)
             if not holders:
                 continue
-            if slot and slot.is_global:
-                holders = [each for shape in by_shape for each in self.store.members(shape)]
-            for holder in holders:
-                for who in by_shape.get(holder.mode.shape, ()):
-                    if who != ITSELF:
-                        found.append(holder.joints[who])
-                    elif holder is not speaker:
-                        found.append(holder)
-        if len(found) > 1:
-            found.sort(key=by_age)
+            if not (slot and slot.is_global):
+                more = _audience(holders, by_shape)
+            elif (event, slot) in self.audiences:
+                more = self.audiences[event, slot]
+            else:
+                everyone = (each for shape in by_shape for each in self.store.members(shape))
+                more = self.audiences[event, slot] = _audience(everyone, by_shape)
+            if speaker.mode.shape in by_shape:
+                more = [listener for listener in more if listener is not speaker]
+            found = sorted([*found, *more], key=by_age) if found else more
         return found
 
     def through(self, component: Component, tie: Tie) -> Any:

@@ -21,7 +21,8 @@ NO_CHOICE = -1
 
 # A move, its guard's witnesses, and the member chosen for each of its ties that says `one`.
 Option = tuple[Move, tuple[Any, ...], tuple[Component | None, ...]]
-Duty = tuple[Component, Component, str, int]
+# Who, whose event, which, the choice to blame, and a listener that is known to name it already.
+Duty = tuple[Component, Component, str, int, Component | None]
 
 
 @dataclass(slots=True)
@@ -111,7 +112,7 @@ class Search:
     ) -> set[int]:
         """Work through the duties. Returns the choices to go back to; none means success."""
         while done < len(duties):
-            c, speaker, event, blame = duties[done]
+            c, speaker, event, blame, asker = duties[done]
             done += 1
             if c in taken:
                 if not self.names(c, taken[c][0], speaker, event):
@@ -129,6 +130,12 @@ class Search:
             if bound is None:
                 return {blame}
             option = move, bound, move.no_choices
+            if move.alone and speaker is c:
+                # The usual member of a crowd: it speaks this one event, to the one who asked.
+                listeners = self.network.listeners(c, event)
+                if len(listeners) == 1 and listeners[0] is asker:
+                    taken[c] = option, blame
+                    continue
             if not self.names(c, option, speaker, event):
                 return {blame}
             if not self._take(c, option, blame, taken, duties):
@@ -156,13 +163,13 @@ class Search:
                 if target is c:
                     spoken = (*spoken, tie.event)
                 else:
-                    duties.append((target, target, tie.event, blame))
+                    duties.append((target, target, tie.event, blame, c))
         for event in spoken:
             listeners = self.network.listeners(c, event)
             if not listeners and c.mode.shape.type.events.get(event):
                 return False
             for listener in listeners:
-                duties.append((listener, c, event, blame))
+                duties.append((listener, c, event, blame, None))
         return True
 
     def names(self, c: Component, option: Option, speaker: Component, event: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -9,6 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression, ValueType
 from shift_nb.engine.faults import Site, Trouble
+from shift_nb.engine.kernel.guards import PACE
 from shift_nb.engine.layout import Slot
 from shift_nb.engine.study import Study
 from shift_nb.errors import Place
@@ -84,6 +86,15 @@ class Expressions(ABC):
 
     def atom(self, text: str, *of: Expression) -> None:  # noqa: B027
         """Note a number whose sign decides a comparison or a kink."""
+
+    def pace(self, text: str, of: Expression) -> None:
+        self.atom(repr(PACE), of)
+        self.atom(text, of)
+
+    def steps(self, text: str, of: Expression) -> None:
+        """Note a number at whose whole values something jumps."""
+        self.pace(text, of)
+        self.atom(f"wave({text})", of)
 
     def effect(self, node: Expression) -> str:
         raise TypeError(f"{node.place}: {node.place.text} belongs in an action")
@@ -244,12 +255,14 @@ class Expressions(ABC):
             return first
         if name == "power" and rest[0] in ("2.0", "3.0"):
             return f"({' * '.join([first] * int(rest[0][0]))})"
-        if name in ("abs", "signum", "sqrt", "power", "log", "log10", "atan2"):
+        if name in ("abs", "signum", "sqrt", "power", "log", "log10", "exp", "atan", "atan2"):
             self.atom(first, node.arguments[0])
         elif name in ("floor", "ceil", "trunc", "frac", "rint"):
-            self.atom(f"wave({first}{' + 0.5' * (name == 'rint')})", node)
+            self.steps(first + " + 0.5" * (name == "rint"), node)
         elif name in ("mod", "fmod"):
-            self.atom(f"wave(divide({first}, {rest[0]}))", node)
+            self.steps(f"divide({first}, {rest[0]})", node)
+        elif name in ("sin", "cos", "tan"):
+            self.pace(f"{first} / {math.pi}", node)
         return f"{name}({', '.join([first, *rest])})"
 
     def _if(self, node: typed.If) -> str:
@@ -265,7 +278,7 @@ class Expressions(ABC):
 
     def _index(self, node: typed.Index) -> str:
         items, index = self.named(self.value(node.array)), self.named(self.value(node.index))
-        self.atom(f"wave({index})", node.index)
+        self.steps(index, node.index)
         length = self.temporary(f"float({self.length(items)})")
         outside = f"not ({index} >= 0.0 and {index} < {length})"
         self.refuse(outside, "index", node.place, node.array.place.text, index, length)
@@ -284,7 +297,7 @@ class Expressions(ABC):
 
     def _range(self, node: typed.Range) -> tuple[str, str, str]:
         first, last, step = (self.named(self.value(e)) for e in (node.low, node.high, node.step))
-        self.atom(f"wave(divide({last} - {first}, {step}))", node)
+        self.steps(f"divide({last} - {first}, {step})", node)
         if node.descending:
             texts = f"most({first}, {last})", f"least({first}, {last})", f"-abs({step})"
             first, last, step = map(self.temporary, texts)

@@ -3,6 +3,9 @@
 With events="locate" a look also fills a *stream* with *atoms*: a number for each comparison, and
 for each kink such as abs, whose sign changes when that does. Each component has a segment of the
 stream, which begins with its length, since `and`, `or` and `if` skip what they do not need.
+
+Something periodic, such as sin or floor, could look calm when it is sampled too seldom. So it also
+leaves the mark PACE and then its argument, in half periods.
 """
 
 from shift_nb.engine.kernel.algebra import refresh
@@ -19,11 +22,14 @@ from shift_nb.engine.kernel.state import (
     invoke,
     request,
 )
-from shift_nb.engine.tolerances import NOISE
 
 # Streams 0 and 1 take turns as `Kernel.low` and `Kernel.high`. The last two hold no looks, but
 # each atom's change over the last step, and the change of that.
 THIRD, TWO_THIRDS, SLOPE, BEND, STREAMS = 2, 3, 4, 5, 6
+
+PACE = 1e150
+# Looks lie at most this many half periods apart.
+BRISK = 0.4
 
 
 def watch(k: Kernel, stream: int, mode: int) -> int:
@@ -77,14 +83,16 @@ def unsettled(k: Kernel) -> int:
     low, high = k.streams[k.low], k.streams[k.high]
     slopes, bends = k.streams[SLOPE], k.streams[BEND]
     slack = 2.0 * k.instant / k.h
-    suspect = k.calm < 2
+    suspect, last = k.calm < 2, 0.0
     for j in range(k.lengths[k.low]):
         a, b = low[j], high[j]
         slope = b - a
         bend = abs(slope - slopes[j]) if k.calm else 0.0
         margin = bend + bends[j] + slack * abs(slope)
         near = (a * b <= 0.0) | (min(abs(a), abs(b)) <= margin)
-        suspect |= near & (abs(a) + abs(b) > NOISE)
+        suspect |= near & (abs(a) + abs(b) > k.noise)
+        suspect |= (last == PACE) & (abs(slope) > BRISK)
+        last = a
         slopes[j] = slope
         bends[j] = bend
     k.calm += 1
@@ -100,7 +108,7 @@ def first_flip(k: Kernel, stream: int) -> int:
         for atom in range(1, int(min(low[i], high[j]))):
             a, b = low[i + atom], high[j + atom]
             if (a > 0.0) != (b > 0.0):
-                if not abs(a) + abs(b) <= NOISE:
+                if not abs(a) + abs(b) <= k.noise:
                     guess = a / (a - b)
                     guess = guess if guess <= 1.0 else 1.0
                     if guess < earliest:
@@ -134,8 +142,10 @@ def doubtful(k: Kernel) -> int:
         if s1[i1] == length and s2[i2] == length and s3[i3] == length:
             for atom in range(1, int(length)):
                 a, b, c, d = s0[i0 + atom], s1[i1 + atom], s2[i2 + atom], s3[i3 + atom]
+                if s0[i0 + atom - 1] == PACE and abs(d - a) > 3.0 * BRISK:
+                    return 1
                 bend = max(abs(a - 2.0 * b + c), abs(b - 2.0 * c + d))
-                if bend > NOISE and min(min(abs(a), abs(b)), min(abs(c), abs(d))) <= bend:
+                if bend > k.noise and min(min(abs(a), abs(b)), min(abs(c), abs(d))) <= bend:
                     rising = min(min(b - a, c - b), d - c) > bend
                     if not rising and not min(min(a - b, b - c), c - d) > bend:
                         return 1

@@ -10,6 +10,7 @@ from shift_nb.engine.kernel.state import (
     blow,
     invoke,
 )
+from shift_nb.engine.tolerances import NOISE, NOISE_BOUND, NOISE_RELATIVE
 
 # `Kernel.slopes` has a row for each stage, then three for the interpolant.
 END_SLOPE, BOW, SKEW, QUARTIC, SLOPE_ROWS = 6, 7, 8, 9, 10
@@ -129,8 +130,11 @@ def rewind(k: Kernel) -> int:
 def interpolate(k: Kernel) -> int:
     """Fit the step just taken: Hermite's cubic, and for rk45 its quartic term as well."""
     size, slopes = k.size, k.slopes
+    largest = 0.0
     for j in range(size):
         k.finish[j] = k.heap[k.cells[j]]
+        largest = max(largest, abs(k.finish[j]))
+    k.noise = min(max(NOISE, NOISE_RELATIVE * largest), NOISE_BOUND)
     if not k.adaptive:
         find_slopes(k, 0, k.mover_count, END_SLOPE)
         if k.coupled < size:

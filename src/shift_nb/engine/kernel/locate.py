@@ -49,7 +49,7 @@ def locate(k: Kernel) -> int:
 
 def search(k: Kernel, risen: int) -> int:
     """Sweep the step from one change of sign to the next, halving any stretch in doubt."""
-    k.looks = LOOKS + LOOKS_PER_ATOM * k.lengths[k.low]
+    k.looks = LOOKS * max(1, int(k.h / k.dt)) + LOOKS_PER_ATOM * k.lengths[k.low]
     low, high, beyond = 0.0, 1.0, 1.0
     while not k.failed:
         flipped = k.looks > 0 and first_flip(k, k.high)
@@ -70,7 +70,8 @@ def search(k: Kernel, risen: int) -> int:
             return coincide(k, beyond, risen)
         if k.latching:
             latch(k)
-        high = 1.0 if beyond > high or k.looks <= 0 else min(1.0, high + 2.0 * (high - low))
+        stretch = max(3.0 * (high - low), 0.125 if beyond > high else 0.0)
+        high = min(1.0, beyond + stretch) if k.looks > 0 else 1.0
         low, beyond = beyond, high
         risen = look(k, high, k.high)
     return 0
@@ -94,7 +95,7 @@ def bracket(k: Kernel, left: float, right: float, flipped: int) -> int:
     a = noted_atom(k, k.low, 0.0) if flipped else -1.0
     b = noted_atom(k, k.high, 0.0) if flipped else 1.0
     positive = a > 0.0
-    side, tries, width = 0, 0, right - left
+    side, tries, width, edge = 0, 0, right - left, 0.5 * tolerance
     while right - left > tolerance and not k.failed:
         share = a / (a - b) if a != b else 0.5
         tries += 1
@@ -105,7 +106,11 @@ def bracket(k: Kernel, left: float, right: float, flipped: int) -> int:
         if not flipped or not (share >= 0.0 and share <= 1.0):
             share = 0.5
         at = left + share * (right - left)
-        at = min(max(at, left + 0.5 * tolerance), right - 0.5 * tolerance)
+        # Stay off the ends, and ever further if the atom is flat there, as rounding makes it.
+        edge = min(edge, 0.5 * (right - left))
+        if at < left + edge or at > right - edge:
+            at = min(max(at, left + edge), right - edge)
+            edge *= 8.0
         risen = look(k, at, THIRD)
         value = noted_atom(k, THIRD, b) if flipped else 1.0 if risen else -1.0
         if (value > 0.0) == positive:

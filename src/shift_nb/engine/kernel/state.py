@@ -126,6 +126,7 @@ class Kernel:
     low: int
     high: int
     calm: int
+    noise: float
     looks: int
     segment: int
     atom: int

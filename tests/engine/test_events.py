@@ -1,0 +1,269 @@
+"""Located events against closed forms."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from running import BALL, on_both_engines, single, times, with_both_methods, world_of
+
+from shift_nb import SimulationError
+
+G = 9.81
+MOVER = "output continuous number x; number seen; flow default { x' = 5 }; discrete p, q;"
+
+
+def impacts(height, bounce, count):
+    fall = math.sqrt(2 * height / G)
+    return [fall * (1 + 2 * bounce * (1 - bounce**n) / (1 - bounce)) for n in range(count)]
+
+
+@on_both_engines
+@with_both_methods
+def test_a_ball_bounces_on_time_comes_to_rest_and_never_sinks(engine, method):
+    world = world_of(BALL, engine=engine, method=method, globals={"height": 1, "bounce": 0.5})
+    world.run(3)
+    assert times(world) == pytest.approx(impacts(1, 0.5, 7), abs=1e-10)
+    assert world.globals["ball"].state == "resting"
+    assert world.trace("Ball").y.min() > -1e-9
+
+
+@with_both_methods
+@pytest.mark.parametrize("dt", [0.01, 1, 20])
+def test_all_three_roots_of_a_cubic_are_seen(dt, method):
+    world = single(
+        """state continuous number s := -8, y := -120;
+        flow default { s' = 1; y' = 3 * s * s + 12 * s - 4; }; discrete below, above;
+        transition below -> above {} when y > 0, above -> below {} when y < 0;""",
+        dt=dt,
+        method=method,
+    )
+    assert times(world.run(20)) == pytest.approx([2, 6, 10], abs=1e-9)
+
+
+@on_both_engines
+@with_both_methods
+@pytest.mark.parametrize("start", [-3.3, -22.4])
+@pytest.mark.parametrize(
+    ("guard", "where"),
+    [
+        ("x > 4.99 and x < 5.01", 4.99),
+        ("x < 5.01 and x > 4.99", 4.99),
+        ("not (x <= 4.99 or x >= 5.01)", 4.99),
+        ("abs(x - 5) < 0.01", 4.99),
+        ("abs(x - 5) < 1e-7", 5 - 1e-7),
+        ("(x - 5) ** 2 < 0.0001", 4.99),
+        ("sqrt((x - 5) * (x - 5) + 0.000036) < 0.01", 4.992),
+        ("max(x - 5, 5 - x) < 0.01", 4.99),
+        ("(if x > 5 then x - 5 else 5 - x) < 0.01", 4.99),
+        ("floor(x * 4) = 19", 4.75),
+        ("x > 0 and mod(x, 4.9) < 0.01 and x > 1", 4.9),
+        ("exp(-(x - 5) ** 2 / 0.0001) > exp(-1)", 4.99),
+        ("1 / (x - 5) > 1000", 5),
+        ("exists c in {5, 40} : abs(x - c) < 0.01", 4.99),
+    ],
+)
+def test_a_window_inside_one_step_is_not_missed(guard, where, start, engine, method):
+    body = f"{MOVER} setup do {{ x := {start} }}; transition p -> q when {guard} do {{ seen := x }}"
+    world = single(body, dt=1, engine=engine, method=method).run(10)
+    assert times(world) == pytest.approx([(where - start) / 5], abs=1e-9)
+    assert world.globals["a"].seen == pytest.approx(where, abs=1e-8)
+
+
+@on_both_engines
+@pytest.mark.parametrize(
+    "guard",
+    ["distance(car) < 0.01", "close(car)", "u < 0.01", "exists c in components(Car) : close(c)"],
+)
+def test_a_window_is_seen_through_links_definitions_and_connections(guard, engine):
+    world = world_of(
+        f"""type Car {{ output continuous number x := -12, distance; logical close;
+          flow default {{ x' = 5; distance = abs(x - 5); close = x > 4.99 and x < 5.01; }} }}
+        type Eye {{ input continuous number u; discrete p, q; transition p -> q when {guard}; }}
+        global Car car := create(Car); global Eye eye := create(Eye);
+        setup connect {{ u(eye) <- distance(car); }};""",
+        dt=1,
+        engine=engine,
+    )
+    assert times(world.run(10)) == pytest.approx([16.99 / 5], abs=1e-9)
+
+
+@with_both_methods
+def test_random_near_misses_and_hits_of_two_fast_cars(method):
+    rng = np.random.default_rng(1)
+    world = world_of(
+        """type P { output continuous number x; number y, v, hit; state continuous number t;
+        flow default { x' = v; t' = 1 }; discrete p, q;
+        transition p -> q when sqrt(x * x + y * y) < 0.1 do { hit := t } }""",
+        dt=0.5,
+        method=method,
+    )
+    x, y, v = -rng.uniform(1, 100, 200), rng.uniform(0, 0.2, 200), rng.uniform(10, 40, 200)
+    for start in zip(x, y, v, strict=True):
+        world.create("P", **dict(zip("xyv", start, strict=True)))
+    expected = np.where(y < 0.1, (-x - np.sqrt(np.abs(0.01 - y * y))) / v, 0)
+    assert world.run(11)["P"].hit.to_numpy() == pytest.approx(expected, abs=1e-9)
+
+
+@with_both_methods
+def test_a_periodic_guard_on_a_clock_fires_in_every_period(method):
+    world = single(
+        """state continuous number t; flow default { t' = 1 }; discrete p, q;
+        transition p -> q when sin(7 * t) > 0.9999, q -> p when sin(7 * t) < 0;""",
+        method=method,
+        dt=0.05,
+    )
+    rises = world.run(50).transitions.query("target == 'q'").time
+    expected = (math.asin(0.9999) + 2 * math.pi * np.arange(56)) / 7
+    assert rises.to_numpy() == pytest.approx(expected, abs=1e-9)
+
+
+@on_both_engines
+@pytest.mark.parametrize("guard", ["x > 1.7", "x >= 1.7", "-x < -1.7", "-x <= -1.7"])
+def test_the_guard_holds_in_the_state_that_the_action_sees(guard, engine):
+    body = f"{MOVER} transition p -> q when {guard} do {{ seen := if {guard} then x else -1 }}"
+    world = single(body, dt=0.3, engine=engine).run(1)
+    assert world.globals["a"].seen == pytest.approx(1.7, abs=1e-11)
+
+
+@with_both_methods
+@pytest.mark.parametrize("guard", ["x >= 5", "x > 5"])
+def test_a_root_on_a_step_boundary_fires_once_where_a_run_ends(guard, method):
+    world = single(f"{MOVER} transition p -> q when {guard}", dt=0.25, method=method)
+    assert times(world.run(1)) == [1]
+    assert times(world.run(1)) == [1]
+
+
+def test_a_guard_that_is_true_at_the_start_fires_at_0_but_not_before_the_run():
+    world = single(f"{MOVER} transition p -> q when x >= 0")
+    assert times(world) == []
+    assert times(world.run(0)) == [0]
+
+
+@pytest.mark.parametrize(("method", "error"), [("rk4", 2e-9), ("rk45", 1e-7)])
+def test_a_curved_crossing_is_as_exact_as_the_integrator(method, error):
+    body = (
+        "state continuous number x := 1; discrete p { x' = -x }, q; transition p -> q when x < .1"
+    )
+    assert times(single(body, method=method).run(5)) == pytest.approx([math.log(10)], abs=error)
+
+
+def test_rk45_meets_its_tolerance_and_improves_with_it():
+    body = "state continuous number x := 1, v; flow default { x' = v; v' = -x; }"
+    errors = []
+    for rtol in (1e-5, 1e-10):
+        trace = single(body, method="rk45", rtol=rtol, atol=rtol).run(20).trace("A")
+        errors.append(np.abs(trace.x - np.cos(trace.time)).max())
+        assert len(trace) == 2001
+    assert errors[1] < 1e-8 < errors[0] < 1e-3
+
+
+@with_both_methods
+@pytest.mark.parametrize("change", ["v := -v", "edit"])
+def test_after_a_change_the_path_is_that_of_a_fresh_start(change, method):
+    flow = "output continuous number x := 1, v; flow default { x' = v; v' = -x - v * v * v; };"
+    jump = f"discrete p, q; transition p -> q when x < 0.3 do {{ {change} }}" * (change != "edit")
+    world = single(flow + jump, method=method)
+    a = world.globals["a"]
+    if change == "edit":
+        world.run(1.234)
+        a.v = 2
+    else:
+        world.next_transition()
+    fresh = single(flow, method=method)
+    fresh.globals["a"].x, fresh.globals["a"].v = a.x, a.v
+    world.run(2), fresh.run(2)
+    assert a.x == pytest.approx(fresh.globals["a"].x, abs=1e-7)
+
+
+@with_both_methods
+def test_a_hundred_equal_balls_bounce_once_at_one_instant_in_order(method):
+    source = BALL + "global set(Ball) more := {create(Ball) : i in [1 .. 99]};"
+    rows = world_of(source, method=method).run(2).transitions
+    assert rows.id.tolist() == list(range(100))
+    assert rows.time.nunique() == 1
+
+
+def test_crossings_that_differ_by_rounding_are_one_instant():
+    world = world_of("""
+        type T { state continuous number x; number rate; discrete p { x' = rate }, q;
+                 transition p -> q when x >= rate * 0.777; }
+        global set(T) ts := {create(T, rate := 0.1 * i + 1 / 3) : i in [1 .. 50]};""")
+    rows = world.run(1).transitions
+    assert rows.id.tolist() == list(range(50))
+    assert rows.time.unique() == pytest.approx([0.777], abs=1e-11)
+
+
+def test_chains_of_transitions_finish_before_time_moves():
+    body = f"{MOVER} discrete r, s; transition p -> q when x > 1, q -> r, r -> s do {{ seen := x }}"
+    world = single(body, dt=0.3).run(1)
+    assert times(world) == [times(world)[0]] * 3
+    assert world.globals["a"].seen == pytest.approx(1, abs=1e-11)
+
+
+@with_both_methods
+@pytest.mark.parametrize("dt", [0.01, 0.03, 0.25, 1 / 7, 0.0123456789])
+@pytest.mark.parametrize("guard", ["t >= 0.1", "t > 0.1"])
+def test_a_timer_ticks_exactly_10000_times(guard, dt, method):
+    timer = f"""state continuous number t; discrete p {{ t' = 1 }};
+                transition p -> p when {guard} do {{ t := 0 }}"""
+    ticks = single(timer, dt=dt, method=method, record=False).run(1000).transitions.time
+    assert len(ticks) == 10_000
+    assert np.abs(ticks - 0.1 * np.arange(1, 10_001)).max() < 1e-8
+
+
+@with_both_methods
+@pytest.mark.parametrize("events", ["locate", "grid"])
+@pytest.mark.parametrize("dt", [0.01, 0.03])
+def test_one_long_run_equals_many_short_ones_bit_for_bit(dt, events, method):
+    source = BALL.replace("-9.81", "-9.81 - 0.01 * v * abs(v)")
+    whole, cut = (world_of(source, dt=dt, events=events, method=method) for _ in range(2))
+    whole.run(10)
+    for _ in range(100):
+        cut.run(0.1)
+    assert cut.time == whole.time == 10
+    pd.testing.assert_frame_equal(cut.trace("Ball"), whole.trace("Ball"), check_exact=True)
+    pd.testing.assert_frame_equal(cut["Ball"], whole["Ball"], check_exact=True)
+    assert times(cut) == times(whole) != []
+
+
+@on_both_engines
+@with_both_methods
+def test_a_flow_that_is_undefined_beyond_its_guard_still_gets_there(engine, method):
+    body = """output continuous number level := 1, out;
+        discrete draining { level' = -out; out = sqrt(level); }, dry;
+        transition draining -> dry when level <= 0;"""
+    world = single(body, engine=engine, method=method).run(3)
+    assert times(world) == pytest.approx([2], abs=2e-3)
+    assert world.globals["a"].level == pytest.approx(0, abs=1e-9)
+
+
+def test_a_waiting_guard_is_noticed_each_time_that_it_turns_true():
+    world = world_of("""
+        type S { state continuous number t; export go; flow default { t' = 1 }; discrete p, q;
+                 transition p -> q {go} when sin(t) > 0.5; }
+        type L { state continuous number t; flow default { t' = 1 }; discrete p, q;
+                 transition p -> q {s:go} when t > 4; }
+        global S s := create(S); global L l := create(L);""")
+    assert times(world.run(9)) == pytest.approx([2 * math.pi + math.pi / 6] * 2, abs=1e-9)
+
+
+def test_an_invariant_tolerates_the_overshoot_of_an_event():
+    world = world_of(BALL.replace("-9.81; },", "-9.81; } invariant y >= 0,")).run(15)
+    assert world.globals["ball"].state == "resting"
+
+
+@on_both_engines
+def test_a_broken_invariant_stops_the_run_where_it_breaks(engine):
+    body = "state continuous number x; discrete p { x' = 2 } invariant x <= 3"
+    world = single(body, engine=engine, dt=0.4)
+    for _ in range(2):
+        with pytest.raises(SimulationError, match=r"A 0 in state p: the invariant is false"):
+            world.run(5)
+        assert world.time == pytest.approx(1.5, abs=1e-8)
+
+
+def test_grid_events_wait_for_a_whole_step_even_if_a_run_ends_sooner():
+    world = single(f"{MOVER} transition p -> q when x > 1", dt=0.5, events="grid").run(0.3)
+    assert (times(world), world.globals["a"].x) == ([], pytest.approx(1.5))
+    assert times(world.run(1)) == [0.5]
