@@ -1,6 +1,7 @@
 """Sizes that would defeat recursion, or any cost that grows with the world."""
 
 import gc
+import itertools
 
 import numpy as np
 import pytest
@@ -22,7 +23,8 @@ def test_100000_created_one_by_one_and_switching_at_one_instant():
     world = world_of(
         """type Maker { state number n;
                         transition default -> default when n < 1e5 do { create(T); n +:= 1 }; }
-        type T { state continuous number t; discrete p { t' = 1 }, q; transition p -> q when t > .5 }
+        type T { state continuous number t; discrete p { t' = 1 }, q;
+                 transition p -> q when t > .5 }
         global Maker maker := create(Maker);""",
         record=False,
         dt=0.3,
@@ -51,7 +53,8 @@ def test_an_algebraic_chain_of_10000_in_either_direction(way, engine):
         f"""type S {{ input S feeder; output continuous number u;
           flow default {{ u = if feeder = nil then t(clock) + lift else u(feeder) + 1 }} }}
         type Clock {{ output continuous number t; number seen; discrete p {{ t' = 1 }}, q, r;
-          transition p -> q when u(end) >= 9999.5 do {{ lift := 100 }}, q -> r do {{ seen := u(end) }} }}
+          transition p -> q when u(end) >= 9999.5 do {{ lift := 100 }},
+                     q -> r do {{ seen := u(end) }} }}
         type Tie {{ state S a, b; setup do {{ feeder(a) := b }} }}
         global number lift; global Clock clock := create(Clock);
         global array(S) ss := [create(S) : i in [1 .. 10000]];
@@ -73,8 +76,8 @@ def test_a_late_dead_end_does_not_retry_every_earlier_choice():
           transition p -> q {go} when not stuck, p -> r {go} when not stuck,
                      p -> q {go, aide:help} when stuck, p -> r {go, aide:help} when stuck; }
         global Boss boss := create(Boss);
-        global set(Hand) staff := {create(Hand, stuck := i = 200, aide := create(Hand, stuck := true))
-                                   : i in [1 .. 200]};"""
+        global set(Hand) staff := {create(Hand, stuck := i = 200,
+                                   aide := create(Hand, stuck := true)) : i in [1 .. 200]};"""
     )
     assert len(world.run(0).transitions) == 0
 
@@ -89,7 +92,7 @@ def test_a_write_reaches_only_the_guards_that_read_it():
         {"counted": lambda x: calls.append(x) or x},
     )
     dominoes = [world.create("D") for _ in range(1000)]
-    for domino, front in zip(dominoes, dominoes[1:], strict=False):
+    for domino, front in itertools.pairwise(dominoes):
         domino.front = front
     assert world.run(0).transitions.id.tolist() == list(range(999, -1, -1))
     assert len(calls) < 5000

@@ -89,7 +89,8 @@ def test_an_interrupted_chain_of_transitions_goes_on():
 def test_a_step_that_would_take_hours_can_be_interrupted():
     world = single(
         """state continuous number t; number n := 1e6; flow default { t' = 1 }; discrete p, q;
-        transition p -> q when t > 0.5 and exists i in [0 .. n] : exists j in [0 .. n] : i * j < -t""",
+        transition p -> q when t > 0.5
+            and exists i in [0 .. n] : exists j in [0 .. n] : i * j < -t""",
         events="grid",
         dt=0.2,
     )

@@ -1,4 +1,4 @@
-"""Random expressions and flows give the same bits in the kernel, natively or not, and in actions."""
+"""Random expressions and flows give the same bits in both kernels, and in actions."""
 
 import random
 
@@ -8,25 +8,8 @@ from running import with_both_methods, world_of
 
 from shift_nb import SimulationError
 
-ONE = [
-    "sin",
-    "cos",
-    "tan",
-    "atan",
-    "abs",
-    "floor",
-    "ceil",
-    "trunc",
-    "round",
-    "frac",
-    "signum",
-    "sqrt",
-    "exp",
-    "log",
-    "log10",
-    "asin",
-    "acos",
-]
+ONE = ["sin", "cos", "tan", "atan", "abs", "floor", "ceil", "trunc", "round", "frac", "signum"]
+ONE += ["sqrt", "exp", "log", "log10", "asin", "acos"]
 TWO = ["min", "max", "atan2", "mod", "rem", "pow"]
 
 

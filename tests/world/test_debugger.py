@@ -88,7 +88,8 @@ def test_run_until_a_condition_stops_at_its_instant_and_disturbs_nothing(conditi
 
 
 def test_a_condition_is_seen_even_if_a_transition_undoes_it_at_once():
-    timer = "state continuous number t; discrete p { t' = 1 }; transition p -> p when t >= 1 do { t := 0 }"
+    timer = """state continuous number t; discrete p { t' = 1 };
+               transition p -> p when t >= 1 do { t := 0 }"""
     world = single(timer, dt=0.3)
     assert world.run_until("t(a) >= 1")
     assert world.time == pytest.approx(1)
@@ -126,11 +127,13 @@ def test_why_gives_the_false_parts_of_a_guard_with_their_values():
 
 def test_why_names_the_partner_that_holds_back():
     world = world_of("""
-        type Bell { export ring; open knock; discrete p, q; transition p -> q {ring}, p -> q {knock} }
+        type Bell { export ring; open knock; discrete p, q;
+          transition p -> q {ring}, p -> q {knock} }
         type Ear { state Bell other; set(Bell) none; number n; discrete asleep, awake;
           transition awake -> awake {bell:ring}, asleep -> awake {other:ring},
                      asleep -> awake {none:ring(one)}; }
-        type Tower { export toll; state number wind; transition default -> exit {toll} when wind > 3 }
+        type Tower { export toll; state number wind;
+          transition default -> exit {toll} when wind > 3 }
         type Rope { export pull; transition default -> exit {pull} }
         global Bell bell := create(Bell); global Ear ear := create(Ear);
         global Tower tower := create(Tower); global Rope rope := create(Rope);

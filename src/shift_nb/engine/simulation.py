@@ -170,7 +170,7 @@ class Simulation:
     ) -> bool:
         """Returns False if the deadline came first.
 
-        `enough` can end the run after a transition, or with no participants before an event's first.
+        `enough` can end the run: it sees each transition, and an empty list at each event.
         """
         k, agenda, definitions, alarm = self.k, self.agenda, self.definitions, self.machine.alarm
         take, live, zeno, advance = self.actions.take, self.store.live, self.zeno, definitions.run

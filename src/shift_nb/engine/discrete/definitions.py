@@ -170,7 +170,7 @@ class Definitions:
                 if c.mode.group in reader.groups:
                     self._mark(c, reader)
         for link, further in ways.back.items():
-            if holders := self.network.holders_of(found, link):
+            if holders := self.network.holders_of(found, link, bool(further.back)):
                 self._follow(holders, further)
 
     def _mark(self, c: Component, reader: Reader) -> None:

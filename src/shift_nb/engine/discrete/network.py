@@ -98,12 +98,14 @@ class Network:
             for slot in self._indexed[holder.mode.shape]:
                 self.link(holder, slot, held_by(slot, holder.refs[slot.ref]))
 
-    def holders_of(self, targets: Collection[Component], slot: Slot) -> Collection[Component]:
+    def holders_of(
+        self, targets: Collection[Component], slot: Slot, exited_too: bool
+    ) -> Collection[Component]:
         index = self.holders[slot]
         found: Collection[Component] = ()
         for target in targets:
             holders: Collection[Component] = index.get(target, ())
-            if target.ghosts and slot in target.ghosts:
+            if exited_too and target.ghosts and slot in target.ghosts:
                 holders = [*holders, *target.ghosts[slot]]
             if len(targets) == 1:
                 return holders
