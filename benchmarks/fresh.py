@@ -1,0 +1,55 @@
+"""Measurements that need a process of their own: `python fresh.py NAME [ARGUMENT...]`."""
+
+import gc
+import json
+import os
+import sys
+import time
+from pathlib import Path
+
+from cases import CASES, PLATOON
+
+from shift_nb import World, compile_model
+
+CHURN = """
+type Source { state continuous number t; flow default { t' = 1 };
+  transition default -> default when t >= 1
+    define { born := [create(Drop) : i in [1 .. 1000]]; } do { t := 0 }; }
+type Drop { state continuous number y; flow default { y' = 1 }; transition default -> exit when y > 1; }
+global Source source := create(Source);
+"""
+
+
+def resident() -> int:
+    """Bytes of memory in use. Linux only."""
+    gc.collect()
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def first_step(name: str, defaults: str) -> float:
+    """From source text to the end of the first step, with nothing compiled or loaded before."""
+    case = next(case for case in CASES if case.name == name)
+    options = {"events": "locate", "record": True} if defaults == "yes" else {}
+    start = time.perf_counter()
+    case.run(case.model(), 1, **options)
+    return time.perf_counter() - start
+
+
+def bytes_a_car() -> float:
+    PLATOON.run(PLATOON.model(10), 10)
+    model, before = PLATOON.model(100_000), resident()
+    world = PLATOON.run(model, 10)
+    return (resident() - before) / len(world["Car"])
+
+
+def bytes_a_row() -> float:
+    """All growth while a million components come and go, over the rows added to the log."""
+    world = World(compile_model(CHURN), dt=0.5, events="grid", record=False).run(100)
+    rows, before = len(world.transitions), resident()
+    world.run(1000, progress=False)
+    grown = resident() - before
+    return grown / (len(world.transitions) - rows)
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
