@@ -16,6 +16,7 @@ from scene.models import world_of
 from shift_nb import ShiftError, ShiftWarning
 from shift_nb.views import palette
 from shift_nb.views.backdrop import Backdrop
+from shift_nb.views.still import Painter
 
 
 def shown(animation, time):
@@ -147,6 +148,8 @@ def test_options_can_differ_by_type_and_reach_subtypes():
 
 def test_colours_by_state_are_those_of_the_palette_and_symbols_get_their_own():
     world = world_of(models.CROSSING).run(1)
+    assert list(world.animate()._recording.scene.colors) == ["driving"]
+    world.run(9)
     car = world.model.program.types["Car"]
     expected = {state: palette.state_color(car, state) for state in ("driving", "crashed")}
     assert world.animate()._recording.scene.colors == expected
@@ -179,6 +182,13 @@ def test_the_output_has_a_still_picture_that_survives_stripping_the_frame(track)
     assert f"data:image/png;base64,{bundle['image/png']}" in stripped
     assert not re.search("https?:", bundle["text/html"])
     assert sum(map(len, bundle.values())) < 100_000
+
+
+def test_a_given_view_fixes_the_scale_of_a_followed_vehicle():
+    recording = models.highway().run(10).animate(follow=20, view=(0, 420))._recording
+    painter = Painter(recording.scene)
+    painter.paint(recording.frame(10))
+    assert painter.ax.get_xlim() == pytest.approx((1700 - 210, 1700 + 210), abs=10)
 
 
 def test_the_still_picture_ignores_a_dark_style(track):

@@ -42,6 +42,10 @@ class Layer:
     links: list[str]
     hover: list[str]
 
+    @property
+    def dots(self) -> bool:
+        return not self.heading and len(self.size) < 2
+
 
 def variables(component_type: ComponentType, *kinds: str) -> dict[str, Variable]:
     """The variables of these kinds (all, if none is given), by the names of their columns."""

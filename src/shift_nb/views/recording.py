@@ -127,6 +127,19 @@ class Recording:
             for layer, (rows, gone), columns in zip(scene.layers, traces, drawn, strict=True)
         ]
         self._afford_keys(budget - EDGE_BYTES * len(self.edges))
+        self._trim_legend()
+
+    def _trim_legend(self) -> None:
+        """Leaves out the states that were never entered, or were left at once."""
+        shown = set()
+        for history in self.histories:
+            for tint in history.channels[1:2]:
+                lasting = np.roll(tint.first, -1) | (np.roll(tint.times, -1) > tint.times)
+                shown.update(tint.columns["tint"][lasting].tolist() if tint.stepped else ())
+        scene = self.scene
+        scene.colors = {
+            w: color for w, color in scene.colors.items() if scene.words.get(w) in shown
+        }
 
     def _crowd(self, traces: list[pd.DataFrame]) -> int:
         """The most components alive at once; also picks a full moment for the still picture."""

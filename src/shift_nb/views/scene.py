@@ -281,7 +281,10 @@ class Scene:
         """Types that share a plane get dots of different shapes."""
         if self.layout == "row":
             return 0
-        order = sorted(range(len(self.layers)), key=lambda other: other not in self.seen)
+        order = sorted(
+            range(len(self.layers)),
+            key=lambda other: (not self.layers[other].dots, other not in self.seen),
+        )
         return order.index(index) % MARKERS
 
     def spec(self) -> dict[str, Any]:
@@ -300,7 +303,7 @@ class Scene:
                 {
                     "name": layer.type.name,
                     "marker": self.marker(index),
-                    "dots": not layer.heading and len(layer.size) < 2,
+                    "dots": layer.dots,
                     "shaded": layer.shaded,
                     "hover": self._hover(layer),
                 }

@@ -106,7 +106,7 @@ class Painter:
     def _add_legend(self, box: tuple[float, float, float, float]) -> None:
         scene = self.scene
         entries = [(word, color, "o") for word, color in scene.colors.items()]
-        dotted = [i for i in scene.seen if not scene.layers[i].heading + scene.layers[i].size[1:]]
+        dotted = [i for i in scene.seen if scene.layers[i].dots]
         if len({scene.marker(index) for index in dotted}) > 1:
             entries += [(scene.layers[i].type.name, FAINT, "osD^"[scene.marker(i)]) for i in dotted]
         widths = np.cumsum([30 + 7 * len(word) for word, _, _ in entries])
@@ -142,7 +142,8 @@ class Painter:
             fits, stretch = scales, scene.stretch or 1
             scale = fits[0] if len(scene.view) == 2 else min(fits[0], fits[1] / stretch)
             closer = scale
-            if followed is not None and "width" in followed and followed["length"] > 0:
+            vehicle = followed is not None and "width" in followed and followed["length"] > 0
+            if followed is not None and vehicle and not scene.view:
                 closer = max(scale, CLOSE_UP / float(followed["length"]))
             scales = np.array([closer, closer * stretch])
             short = int(spans.argmin())

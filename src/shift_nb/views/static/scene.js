@@ -144,7 +144,8 @@ export class SceneView {
   }
 
   follow(on) {
-    this.following = this.approaching = on;
+    this.following = on;
+    this.approaching = on && !this.camera.view?.length; // a given view fixes the scale
     this.followButton.setAttribute("aria-pressed", on);
     if (on && this.frame && !this.find(this.selected)) this.selectNext(1);
     this.draw();
