@@ -131,7 +131,7 @@ class Recording:
 
     def _trim_legend(self) -> None:
         """Leaves out the states that were never entered, or were left at once."""
-        shown = set()
+        shown: set[int] = set()
         for history in self.histories:
             for tint in history.channels[1:2]:
                 lasting = np.roll(tint.first, -1) | (np.roll(tint.times, -1) > tint.times)
