@@ -27,7 +27,8 @@
     if (KEYWORDS.has(text) || stream.match(SOMETIMES.get(text) ?? /(?!)/, false)) return "keyword";
     if (TYPES.has(text)) return "builtin";
     if (ATOMS.has(text)) return "atom";
-    return BUILTINS.has(text) && stream.match(/^\s*\(/, false) ? "builtin" : null;
+    // Even a plain name needs a kind, or Lab's completer does not see it under the cursor.
+    return BUILTINS.has(text) && stream.match(/^\s*\(/, false) ? "builtin" : "variableName";
   }
 
   function token(stream, state) {

@@ -63,15 +63,18 @@ def test_shift_cells_are_coloured_as_shift_and_python_cells_as_python(lab, app):
 
 
 def test_lab_completes_in_a_shift_cell_and_forgets_what_is_deleted_from_it(lab):
-    page = lab.open(["%load_ext shift_nb", "%%shift\ntype Carriage {}\ntype Old {}"])
+    page = lab.open(["%load_ext shift_nb", "%%shift\ntype Carriage {}", "%%shift\ntype Old {}"])
     lab.run_all()
-    cell = page.locator(".jp-Cell .cm-content").nth(1)
+    cell = page.locator(".jp-Cell .cm-content").nth(2)
     cell.click()
     page.keyboard.press("ControlOrMeta+End")
     page.keyboard.press("Shift+Home")
     page.keyboard.type("type New : Carr")
     page.keyboard.press("Tab")
-    cell.get_by_text("type New : Carriage").wait_for()
+    offers = page.locator(".jp-Completer-item")
+    offers.first.wait_for()
+    assert offers.locator(".jp-Completer-match").all_inner_texts() == ["Carriage"]
+    page.keyboard.press("Enter")
     page.keyboard.type(" {}")
     lab.run_all()
     assert lab.execute("print(*model.types)") == "Carriage New"

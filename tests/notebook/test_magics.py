@@ -245,6 +245,14 @@ def test_file_included_by_two_cells_counts_once_and_stays_for_either(run, values
     assert values() == {"n": 1}
 
 
+def test_file_that_is_loaded_and_also_included_counts_once(run, values, tmp_path):
+    (tmp_path / "a.shift").write_text('#include "b"\nglobal number n; setup do { n +:= 1; };')
+    (tmp_path / "b.shift").write_text('#include "a"\nsetup do { n +:= 10; };')
+    run("%shift_load a.shift", "one")
+    run('%%shift\n#include "./a"', "two")
+    assert values() == {"n": 11}
+
+
 def test_users_version_beats_the_librarys_until_it_is_deleted(run, values):
     run("%%shift\nglobal number gravity := 1.6;", "mine")
     run("%%shift\n#include <smartahs>", "library")

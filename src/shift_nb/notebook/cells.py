@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from os.path import realpath
 from pathlib import Path
 
 from shift_nb.model import given_macros
@@ -25,7 +26,7 @@ class Typed:
     id: Hashable
     label: str
     text: str
-    first_line: int
+    file: Path | None
     directory: Path
     defines: tuple[tuple[str, str], ...] = ()
     include_path: tuple[Path, ...] = ()
@@ -43,11 +44,13 @@ class Parsed:
     @classmethod
     def read(cls, typed: Typed, sees: Mapping[str, Macro]) -> Parsed:
         # Each cell reads its own copy of an included file, so it depends on no other for it.
+        file = typed.file
+        macros = {**sees, **given_macros(dict(typed.defines)).macros}
         cell = parse_cell(
             typed.text,
             file=typed.label,
-            first_line=typed.first_line,
-            context=Context({**sees, **given_macros(dict(typed.defines)).macros}),
+            first_line=1 if file else 2,  # after the magic's own line
+            context=Context(macros, frozenset([realpath(file)] if file else [])),
             directory=typed.directory,
             include_path=typed.include_path,
         )
@@ -69,7 +72,8 @@ class Parsed:
                 # The library's stands beside the user's, to come back if the user's is deleted.
                 key: Key = (*each.key, each.origin == "library")
             else:
-                home = self.typed.id if each.origin == "user" else each.place.file
+                file = self.typed.file if each.origin == "user" else each.place.file
+                home = realpath(file) if file else self.typed.id
                 setups[home] += 1
                 key = ("setup", home, setups[home])
             found.setdefault(key, []).append(each)

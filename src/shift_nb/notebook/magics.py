@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import shlex
 from argparse import ArgumentParser, Namespace
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -91,7 +90,7 @@ class ShiftMagics(Magics):
         options = _Line("%%shift").read(line)
         running = self._shell.displayhook.exec_result
         count = running and running.execution_count
-        self._run(options, cell, f"In [{count or ' '}]", cell, 2, Path.cwd())
+        self._run(options, f"In [{count or ' '}]", cell, None)
 
     @line_magic
     def shift_load(self, line: str) -> None:
@@ -109,16 +108,15 @@ class ShiftMagics(Magics):
             text = read_text(path)
         except OSError as error:
             raise ArgumentError(f"The file '{path}' cannot be read: {error}.") from None
-        self._run(options, path, options.FILE, text, 1, path.parent)
+        self._run(options, options.FILE, text, path)
 
-    def _run(
-        self, options: Namespace, like: Hashable, label: str, text: str, line: int, folder: Path
-    ) -> None:
-        """Where the front end sends no cell id, a cell is known again by what it is `like`."""
+    def _run(self, options: Namespace, label: str, text: str, file: Path | None) -> None:
         self._calls += 1
-        id = (self._cell_id, self._calls) if self._cell_id else (options.name, like)
+        # Where the front end sends no cell id, only the same file or text is the same cell.
+        id = (self._cell_id, self._calls) if self._cell_id else (options.name, file or text)
+        folder = file.parent if file else Path.cwd()
         given = tuple(options.defines), tuple(options.include_path)
-        self.session.run(options.name, Typed(id, label, text, line, folder, *given))
+        self.session.run(options.name, Typed(id, label, text, file, folder, *given))
 
     def note_cell(self, info: Any) -> None:
         self._cell_id, self._calls = info.cell_id, 0
