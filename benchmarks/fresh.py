@@ -15,7 +15,8 @@ CHURN = """
 type Source { state continuous number t; flow default { t' = 1 };
   transition default -> default when t >= 1
     define { born := [create(Drop) : i in [1 .. 1000]]; } do { t := 0 }; }
-type Drop { state continuous number y; flow default { y' = 1 }; transition default -> exit when y > 1; }
+type Drop { state continuous number y; flow default { y' = 1 };
+  transition default -> exit when y > 1; }
 global Source source := create(Source);
 """
 

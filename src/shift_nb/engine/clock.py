@@ -26,14 +26,14 @@ class Clock:
 
     @property
     def now(self) -> float:
-        return self.k.count * self._above / self._below + self.k.offset
+        return self.seconds(self.moment)
 
     @property
     def moment(self) -> Moment:
         return self.k.count, self.k.offset
 
     def seconds(self, moment: Moment) -> float:
-        return float(self.of_steps(moment[0]) + moment[1])
+        return moment[0] * self._above / self._below + moment[1]
 
     def at(self, seconds: float) -> Moment:
         nearest = round(seconds / self.dt)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Mapping
-from functools import cache, lru_cache
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,13 @@ import numpy as np
 from shift_nb.compiler import typed
 from shift_nb.engine.generate import flows
 from shift_nb.engine.generate.actions import Script, ScriptWriter
-from shift_nb.engine.kernel import algebra, arithmetic, pool, state
+from shift_nb.engine.kernel import state
+from shift_nb.engine.kernel.entries import model_scope
 from shift_nb.engine.layout import Shape
 from shift_nb.engine.study import Study
 
 # Each holds machine code, and a world keeps its own whatever happens to this cache.
 MODELS_KEPT = 32
-
-
-@cache
-def arithmetic_scope() -> Mapping[str, Any]:
-    return {**vars(arithmetic), **arithmetic.PRIMITIVES}
 
 
 class KernelProgram:
@@ -85,15 +81,15 @@ class KernelProgram:
         return found
 
     def _load(self, text: str, names: list[str]) -> list[int]:
-        scope = {**arithmetic_scope(), **vars(state), **vars(pool), "unready": algebra.unready}
         if not names:
             return []
         if self.native:
             from shift_nb.engine.native.build import model_code
 
-            code = model_code(text, names, scope)
+            code = model_code(text, tuple(names))
             self._code.append(code)
             return [code.addresses[name] for name in names]
+        scope = model_scope()
         exec(compile(text, "<shift kernel>", "exec"), scope)
         self.functions += [scope[name] for name in names]
         return list(range(len(self.functions) - len(names), len(self.functions)))

@@ -24,13 +24,17 @@ from shift_nb.engine.discrete.writes import Writes
 from shift_nb.engine.faults import Fault
 from shift_nb.engine.foreign import Foreign, Handles
 from shift_nb.engine.kernel import state
+from shift_nb.engine.kernel.entries import arithmetic_scope
 from shift_nb.engine.layout import Shape, Slot
 from shift_nb.engine.machine import Machine
 from shift_nb.engine.mirror import Mirror
-from shift_nb.engine.programs import arithmetic_scope, programs_of
+from shift_nb.engine.programs import programs_of
 from shift_nb.engine.recorder import Log, Recorder
 from shift_nb.engine.zeno import Zeno
 from shift_nb.errors import SimulationError, warn
+
+# An instant with no more transitions than this is finished even if the deadline has passed.
+BRIEF = 64
 
 
 @dataclass(frozen=True)
@@ -89,9 +93,12 @@ class Simulation:
             census=self.store.census,
             connect=self.writes.connect,
             create=self.actions.create,
+            fill=self.writes.fill,
             put=self.writes.put,
+            put_all=self.writes.put_all,
             random=self.actions.dice.random,
             unsettle=self.actions.unsettle,
+            unsettle_alone=self.actions.unsettle_alone,
             value=self.definitions.value,
         )
 
@@ -173,48 +180,50 @@ class Simulation:
         `enough` can end the run: it sees each transition, and an empty list at each event.
         """
         k, agenda, definitions, alarm = self.k, self.agenda, self.definitions, self.machine.alarm
-        take, live, zeno, advance = self.actions.take, self.store.live, self.zeno, definitions.run
+        take, zeno, recording = self.actions.take, self.zeno, self.recorder is not None
         k.stop_count, k.stop_offset = stop
         self.machine.deadline = deadline
-        if self.recorder and self.unrecorded:
+        if recording and self.unrecorded:
             self.publish()
+        late = False
         while True:
-            now = self.clock.now
+            moment = k.count, k.offset
+            now = self.clock.seconds(moment)
             while participants := agenda.next():
                 k.dirty, self.unrecorded = 2, True
                 take(participants, now)
-                zeno.transition(participants, len(live))
+                zeno.count += len(participants)
+                if zeno.count >= zeno.due:
+                    zeno.look(len(self.store.live))
                 if enough and enough(participants):
                     return True
                 if alarm:
                     raise KeyboardInterrupt
-                if not zeno.count & 63 and time.perf_counter() > deadline:
+                if zeno.count > BRIEF and time.perf_counter() > deadline:
                     return False
             if agenda.unchecked:
                 agenda.check_invariants()
-            if self.recorder and self.unrecorded:
+            if recording and self.unrecorded:
                 self.publish()
-            if (k.count, k.offset) == stop:
+            if moment == stop:
                 return True
             if alarm:
                 raise KeyboardInterrupt
-            if k.dirty == 2:
-                definitions.hand_over()
-            elif definitions.cache:
-                definitions.cache.clear()
+            if late:
+                return False
+            definitions.hand_over()
             k.pause = 0
-            status = advance("advance")
+            status = definitions.run("advance")
+            late = time.perf_counter() > deadline
             if status != state.EVENT or k.failed:
                 self._stopped(status)
-            else:
-                k.dirty = 1
-                agenda.look_at_fired()
-                if error := zeno.instant():
-                    raise error
-                if enough and enough([]):
-                    return True
-            if time.perf_counter() > deadline and (k.count, k.offset) != stop:
-                return False
+                continue
+            k.dirty = 1
+            agenda.look_at_fired()
+            if error := zeno.instant():
+                raise error
+            if enough and enough([]):
+                return True
 
     def _stopped(self, status: int) -> None:
         self.zeno.begin_instant()

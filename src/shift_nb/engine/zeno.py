@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from shift_nb.engine import tolerances as limits
 from shift_nb.engine.clock import Clock
-from shift_nb.engine.discrete.component import Participant
 from shift_nb.engine.faults import Fault
 from shift_nb.engine.recorder import Log
 from shift_nb.engine.study import Study
 from shift_nb.errors import SimulationError, ZenoError
 
-# Components are counted one by one only once an instant has seen this many transitions.
-COUNT_FROM = 1000
+# After this many transitions the instant's population is noted.
+FIRST_LOOK = 1000
 # An instant may add this many components to those for which it gets an allowance.
 NEWCOMERS = 100_000
 RECENT = 64
@@ -37,24 +38,22 @@ class Zeno:
         self.instants, self.since, self.groups = 0, self.clock.now, self.log.groups
 
     def begin_instant(self) -> None:
-        self.count = 0
-        self.population = -1
+        self.count = 0  # participants since time last passed
+        self.due = FIRST_LOOK
 
-    def transition(self, taken: list[Participant], population: int) -> None:
-        self.count += len(taken)
-        if self.count < COUNT_FROM:
-            return
-        if self.population < 0:
+    def look(self, population: int) -> None:
+        """Call when `count` has reached `due`."""
+        if self.due == FIRST_LOOK:
             self.population = population
-            self.each: dict[int, int] = {}
-        id_ = taken[0][0].id
-        own = self.each[id_] = self.each.get(id_, 0) + 1
-        if own > limits.ZENO_ALONE or self.count > limits.ZENO_TOGETHER:
-            crowd = max(self.population, min(population, self.population + NEWCOMERS))
-            allowed = limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd
-            if own > limits.ZENO_ALONE + 2 * self.population or self.count > allowed:
-                complaint = f"{self.count:,} transitions were taken with no time passing"
-                raise self._error(complaint, AT_ONE_INSTANT)
+        self.due = self.count + limits.ZENO_ALONE // 10
+        if self.count <= limits.ZENO_ALONE + 2 * self.population:
+            return
+        crowd = max(self.population, min(population, self.population + NEWCOMERS))
+        ids = self.log.rows(self.count)[:, 2].astype(np.int64)
+        alone = np.bincount(ids - ids.min()).max() > limits.ZENO_ALONE + 2 * self.population
+        if alone or self.count > limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd:
+            complaint = f"{self.count:,} transitions were taken with no time passing"
+            raise self._error(complaint, AT_ONE_INSTANT)
 
     def instant(self) -> SimulationError | None:
         """Call when the kernel has stopped for an event."""

@@ -193,9 +193,10 @@ class Actions:
         if recipe.joints:
             c.joints = tuple(Joint(c, mode) for mode in recipe.joints)
             self.writes.look_at_partners(c)
-        if recipe.mode.equations:
-            self.unsettle(c)
         return c, recipe.build(c, slots, values)
 
     def unsettle(self, c: Component) -> None:
         self.definitions.unsettle(c, c.mode.equations)
+
+    def unsettle_alone(self, c: Component) -> None:
+        self.definitions.stale.update([c.address + slot.offset for slot in c.mode.equations])

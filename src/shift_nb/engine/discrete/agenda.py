@@ -17,6 +17,7 @@ from shift_nb.engine.discrete.network import by_age
 from shift_nb.engine.discrete.search import Search
 from shift_nb.engine.faults import Fault
 from shift_nb.engine.kernel.state import WATCH
+from shift_nb.engine.layout import ID
 
 NOTHING: frozenset[str] = frozenset()
 # Past MANY components to look at, the kernel may do it: it is about KERNEL_GAIN times as fast.
@@ -44,12 +45,7 @@ class Agenda:
         self.unchecked: dict[Component, None] = {}  # their invariants
 
     def next(self) -> list[Participant] | None:
-        definitions, queue, live, search = (
-            self.definitions,
-            self.queue,
-            self.store.live,
-            self.search,
-        )
+        definitions, queue, search = self.definitions, self.queue, self.search
         if search.hopeless:
             search.hopeless.clear()
         if definitions.changed:
@@ -67,7 +63,7 @@ class Agenda:
                 return None
             if self.seeds and self._oldest_sleeper() < queue[0]:
                 self._wake()
-            if c := live.get(queue[0]):
+            if c := self.store.live.get(queue[0]):
                 if found := search.starting_at(c, c.mode.moves):
                     return found
                 if c in self.waiting:
@@ -123,9 +119,9 @@ class Agenda:
 
     def look_at_fired(self) -> None:
         store = self.store
-        words, live = store.words, store.live
-        for address in store.machine.arrays["fired"][: store.k.risen].tolist():
-            self.looked[live[words[address]]] = None
+        fired = store.machine.arrays["fired"].data
+        for i in range(store.k.risen):
+            self.looked[store.live[store.words[fired[i] + ID]]] = None
 
     def _leave_to_kernel(self) -> None:
         """Going over a whole group natively beats looking at a fair part of it in Python."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from shift_nb.compiler import typed
@@ -56,6 +56,21 @@ class Writes:
             self.looked[c] = None
         if slot.shared:
             self.definitions.changed.append((c, slot))
+
+    def put_all(self, c: Component, slots: Sequence[Slot], values: Sequence[Any]) -> None:
+        for slot, value in zip(slots, values, strict=True):
+            self.put(c, slot, value)
+
+    def fill(self, c: Component, slots: Sequence[Slot], values: Sequence[Any]) -> None:
+        """For a new component that nothing has read."""
+        changed = self.definitions.changed
+        before = len(changed)
+        for i, slot in enumerate(slots):
+            if slot.kind == "number":
+                self.store.heap[c.address + slot.offset] = values[i]
+            else:
+                self.put(c, slot, values[i])
+        del changed[before:]
 
     def update(self, c: Component, slot: Slot, operator: str, items: Any) -> None:
         members = c.refs[slot.ref]

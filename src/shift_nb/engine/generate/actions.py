@@ -118,17 +118,30 @@ class ScriptWriter:
         code.yields = True
         top = shape is code.layout.top
         code.emit("writes = []")
-        arguments = "for slot, given in zip(slots, values): put(c, slot, given)"
+        initial = [node for equation in shape.type.initial for node in typed.walk(equation.value)]
+        # Unless its initial values create others, nobody can have read the new component yet.
+        alone = not top and not any(isinstance(node, typed.Create) for node in initial)
+        defined = bool(shape.type.states[0].algebraic)
+        unsettle = "unsettle_alone(c)" if alone else "unsettle(c)"
+        reads = (node.variable for node in initial if isinstance(node, typed.Read))
+        rereads = any(code.layout.slots[variable].computed for variable in reads)
+        if defined and (rereads or not alone):
+            code.emit(unsettle)
+        arguments = "fill(c, slots, values)" if alone else "put_all(c, slots, values)"
         if top:
             code.emit(arguments)
         for equation in shape.type.initial:
-            slot = code.constant(code.layout.slots[equation.variable])
-            with code.block(f"if {slot} not in slots" if top else "if 1"):
-                code.emit(f"put(c, {slot}, {code.initial(equation.variable, equation.value)})")
+            slot = code.layout.slots[equation.variable]
+            with code.block(f"if {code.constant(slot)} not in slots" if top else "if 1"):
+                text = code.initial(equation.variable, equation.value)
+                if alone and slot.ref < 0 and not rereads:
+                    code.emit(f"{code.stored(slot, 'c')} = {text}")
+                else:
+                    code.emit(f"put(c, {code.constant(slot)}, {text})")
         if not top:
             code.emit(arguments)
-        if shape.groups[shape.type.states[0].name].state.algebraic:
-            code.emit("unsettle(c)")
+        if defined:
+            code.emit(unsettle)
         for setup in shape.type.setups:
             code.subject = "the setup"
             self._defines(code, setup.action.defines)

@@ -45,6 +45,9 @@ class PythonDialect(Expressions):
         owner = "top" if slot.is_global else holder or "c"
         if slot.computed:
             return self.temporary(f"value({owner}, {self.constant(slot)})")
+        return self.stored(slot, owner)
+
+    def stored(self, slot: Slot, owner: str) -> str:
         if slot.ref >= 0:
             return f"{owner}.refs[{slot.ref}]"
         address = {"top": str(TOP), "c": "a"}.get(owner, f"{owner}.address")

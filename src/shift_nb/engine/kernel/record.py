@@ -49,19 +49,17 @@ def sample(k: Kernel) -> int:
         if table and k.sizes[g]:
             row = table * TABLE_ROW
             rows, members, used = k.rows[table], k.members[g], k.tables[row + USED]
-            width = 1 + k.tables[row + COLUMN_COUNT]
+            first = k.tables[row + COLUMNS]
+            last = first + k.tables[row + COLUMN_COUNT]
             tick = k.tick << TICK_SHIFT
             for m in range(k.sizes[g]):
-                rows[used + m * width] = tick | words[members[m] + ID]
-            for column in range(1, width):
-                offset = offsets[k.tables[row + COLUMNS] + column - 1]
-                if offset >= 0:
-                    for m in range(k.sizes[g]):
-                        rows[used + m * width + column] = words[members[m] + offset]
-                else:
-                    for m in range(k.sizes[g]):
-                        rows[used + m * width + column] = column_of(words, members[m], offset)
-            k.tables[row + USED] = used + k.sizes[g] * width
+                c = members[m]
+                rows[used] = tick | words[c + ID]
+                used += 1
+                for column in range(first, last):
+                    rows[used] = column_of(words, c, offsets[column])
+                    used += 1
+            k.tables[row + USED] = used
     k.tick += 1
     return 0
 

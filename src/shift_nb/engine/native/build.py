@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
 
 from shift_nb.engine.generate.flows import INNER
-from shift_nb.engine.kernel.entries import ENTRIES
+from shift_nb.engine.kernel.entries import ENTRIES, model_scope
 from shift_nb.engine.native.jit import Code
 from shift_nb.engine.native.translate import Unit, parse
 
@@ -27,9 +25,11 @@ PLAIN = {
 }
 
 
-def model_code(source: str, names: list[str], scope: Mapping[str, Any]) -> Code:
+@lru_cache(64)
+def model_code(source: str, names: tuple[str, ...]) -> Code:
+    """Kept by source, so models that differ only in their actions or setups share it."""
     unit = Unit({}, parse(source), lambda name: "alwaysinline" if name.endswith(INNER) else "")
-    return Code(unit.text(names, scope), names, thorough=True)
+    return Code(unit.text(names, model_scope()), names, thorough=True)
 
 
 @cache
