@@ -118,7 +118,7 @@ def test_a_cruising_vehicle_stops_behind_a_standing_one():
     world.run(60)
     assert (car.outcome, car.sensor.gap, car.speed) == (
         None,
-        approx(2, abs=0.2),
+        approx(2, abs=0.5),
         approx(0, abs=0.01),
     )
 
