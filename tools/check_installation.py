@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parent.parent
 REFRESH = ROOT / "tools" / "refresh_notebooks.py"
 # What Jupyter itself brings, on Binder as on a laptop.
 KERNEL = ("ipykernel", "nbclient")
-TEST_TOOLS = ("pytest", "pytest-xdist", "hatchling", "hypothesis", "psutil", "scipy")
+TEST_TOOLS = "hatchling hypothesis notebook playwright psutil pytest pytest-xdist scipy"
 
 
 class Environment:
@@ -78,13 +78,14 @@ def binder(folder: Path) -> None:
 
 
 def lowest(folder: Path) -> None:
-    """The suite, but for the browser tests, with each dependency at its declared bound."""
+    """The whole suite, with each dependency at its declared bound."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = project["dependencies"] + project["optional-dependencies"]["dask"]
+    extras = project["optional-dependencies"]
+    declared = project["dependencies"] + extras["lab"] + extras["dask"]
     pins = [re.sub(">=", "==", requirement, count=1) for requirement in declared]
     environment = Environment(folder)
-    environment.install(environment.build_wheel(), *pins, *KERNEL, *TEST_TOOLS)
-    environment.run("pytest", "-q", "-n", "2", "--ignore=tests/browser", cwd=ROOT)
+    environment.install(environment.build_wheel(), *pins, *KERNEL, *TEST_TOOLS.split())
+    environment.run("pytest", "-q", "-n", "2", cwd=ROOT)
 
 
 def fallback(folder: Path) -> None:
