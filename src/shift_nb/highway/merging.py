@@ -79,7 +79,7 @@ def merge_study(
     """
     table = read_arrivals(arrivals)
     model = _model(controller)
-    values = _parameters(model, parameters)
+    values = _parameters(model, parameters, engine)
     dt = values["dt"]
     if table.arrival_time.iloc[-1] > _MOST_TICKS * dt:
         raise ArgumentError(
@@ -131,7 +131,7 @@ def _model(controller: object) -> Model:
     return _library(controller.lower())
 
 
-def _parameters(model: Model, given: dict[str, float]) -> dict[str, float]:
+def _parameters(model: Model, given: dict[str, float], engine: str) -> dict[str, float]:
     """The values of all the parameters, once those given have been checked."""
     names = [
         variable.name
@@ -145,7 +145,7 @@ def _parameters(model: Model, given: dict[str, float]) -> dict[str, float]:
         if name in _POSITIVE:
             positive(name, value)
         number(name, value, *_RANGES.get(name, (0 if name in library else -math.inf, math.inf)))
-    start = World(model, record=False, engine="python", globals=given).globals
+    start = World(model, events="grid", record=False, engine=engine, globals=given).globals
     if start["vmin"] >= start["vmax"]:
         raise ArgumentError(f"vmin ({start['vmin']:g}) must be below vmax ({start['vmax']:g}).")
     return {name: start[name] for name in names}
