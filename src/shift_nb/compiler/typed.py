@@ -5,8 +5,10 @@ Nodes compare by identity. Chains of one operator are flat, so a long sum is not
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Literal
 
 from shift_nb.errors import Place
@@ -373,12 +375,20 @@ class Program:
     functions: dict[str, Function]
 
 
-def children(expression: Expression) -> Iterator[Expression]:
-    for member in fields(expression)[2:]:
-        value = getattr(expression, member.name)
-        for item in value if isinstance(value, tuple) else (value,):
-            if isinstance(item, Expression):
-                yield item
+@cache
+def _branches(kind: type) -> tuple[str, ...]:
+    return tuple(member.name for member in fields(kind) if re.search("Expression|Former", str(member.type)))
+
+
+def children(expression: Expression) -> list[Expression]:
+    found: list[Expression] = []
+    for name in _branches(expression.__class__):
+        value = getattr(expression, name)
+        if isinstance(value, tuple):
+            found += value
+        elif value is not None:
+            found.append(value)
+    return found
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
@@ -387,4 +397,4 @@ def walk(expression: Expression) -> Iterator[Expression]:
     while stack:
         node = stack.pop()
         yield node
-        stack.extend(reversed(list(children(node))))
+        stack += children(node)[::-1]

@@ -93,6 +93,7 @@ class Layout:
             self.census[name] = Variable(
                 f"components({name})", members, "global", False, program.top.place, hidden=True
             )
+        self._reads: dict[Expression, list[tuple[Slot, Expression | None]]] = {}
         self.all_shapes: list[Shape] = []
         self.top = self._lay_out(program.top, [*program.top.variables, *self.census.values()])
         self._lay_out_families()
@@ -170,8 +171,10 @@ class Layout:
             return self.slots[self.census[node.of]], None
         return None
 
-    def reads(self, expression: Expression) -> Iterator[tuple[Slot, Expression | None]]:
-        return filter(None, map(self.read_of, typed.walk(expression)))
+    def reads(self, expression: Expression) -> list[tuple[Slot, Expression | None]]:
+        if expression not in self._reads:
+            self._reads[expression] = list(filter(None, map(self.read_of, typed.walk(expression))))
+        return self._reads[expression]
 
     def family(self, name: str) -> list[Shape]:
         """The type and its subtypes."""

@@ -41,6 +41,7 @@ class Readers:
         self.counted: set[str] = set()  # the types whose components(T) is read
         for shape in layout.all_shapes:
             self._note_writes(shape.type)
+        self._read_by: dict[Expression, list[tuple[Slot, Path]]] = {}
         self._found: dict[Slot, dict[object, Reader]] = {s: {} for s in layout.slots.values()}
         for group in layout.groups:
             for condition in group.conditions():
@@ -86,6 +87,16 @@ class Readers:
     def _add(
         self, group: Group, root: Expression, defines: Slot | None, through: typed.Connection | None
     ) -> None:
+        # A default flow, or a transition from several states, is read once for them all.
+        if root not in self._read_by:
+            self._read_by[root] = self._read(root)
+        for slot, path in self._read_by[root]:
+            found, key = self._found[slot], (path, defines, through)
+            if key not in found:
+                found[key] = Reader(path and path[::-1], defines, through)
+            found[key].groups.add(group)
+
+    def _read(self, root: Expression) -> list[tuple[Slot, Path]]:
         bound: dict[typed.Local, Expression] = {}
         for node in typed.walk(root):
             if isinstance(node, typed.Let):
@@ -96,12 +107,12 @@ class Readers:
                 bound[node.local] = node.domain
             elif isinstance(node, typed.Reduce):
                 bound[node.item] = node.domain
-        for slot, link in self.layout.reads(root):
-            if slot not in self.changeable:
-                continue
-            for path in {None} if slot.is_global else self._paths(link, bound):
-                reader = Reader(path and path[::-1], defines, through)
-                self._found[slot].setdefault((path, defines, through), reader).groups.add(group)
+        return [
+            (slot, path)
+            for slot, link in self.layout.reads(root)
+            if slot in self.changeable
+            for path in ({None} if slot.is_global else self._paths(link, bound))
+        ]
 
     def _paths(self, node: Expression | None, bound: dict[typed.Local, Expression]) -> set[Path]:
         """The ways to the components that a link holds, or that a set or an array contains."""

@@ -266,6 +266,15 @@ class Expressions(ABC):
         return f"{name}({', '.join([first, *rest])})"
 
     def _if(self, node: typed.If) -> str:
+        if len(node.tests) == 1:
+            result = self.fresh()
+            for head, value in (
+                (f"if {self.value(node.tests[0])}", *node.values),
+                ("else", node.otherwise),
+            ):
+                with self.block(head):
+                    self.emit(f"{result} = {self.value(value)}")
+            return result
         # A flag keeps a long chain of else-ifs flat.
         result, undecided = self.temporary(self.default(node.type)), self.temporary("1")
         for test, value in zip(node.tests, node.values, strict=True):

@@ -2,5 +2,5 @@
 
 These modules run as they stand for engine="python", and `native` translates them for LLVM.
 So they use only numbers, the buffers of `Kernel`, `if`, `while`, `for ... in range` and calls of
-each other; and a name keeps the type of its first value.
+each other. A name keeps the type of its first value, and is used only where it is sure to have one.
 """

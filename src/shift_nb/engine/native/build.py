@@ -23,13 +23,15 @@ PLAIN = {
     *("blame", "blow", "bracket", "catch_up", "coincide", "enter", "euler", "leave", "look"),
     *("retreat", "scan", "search", "set_end", "shorten", "suspect", "write_jump", "adapt"),
 }
+# Past this many characters of source, LLVM's full pipeline costs tenths of a second to gain little.
+LARGE = 30_000
 
 
 @lru_cache(64)
 def model_code(source: str, names: tuple[str, ...]) -> Code:
     """Kept by source, so models that differ only in their actions or setups share it."""
     unit = Unit({}, parse(source), lambda name: "alwaysinline" if name.endswith(INNER) else "")
-    return Code(unit.text(names, model_scope()), names, thorough=True)
+    return Code(unit.text(names, model_scope()), names, thorough=len(source) < LARGE)
 
 
 @cache

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import ast
 import struct
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from inspect import getsource
@@ -100,6 +101,11 @@ class Function:
         self.frame: list[str] = []
         self.lines: list[str] = []
         self.variables: dict[str, Value] = {}
+        # A name given one value needs no memory, which spares LLVM much work.
+        stores = Counter(_assigned(node.body))
+        stores.update(argument.arg for argument in node.args.args)
+        self.once = {name for name, count in stores.items() if count == 1}
+        self.values: dict[str, Value] = {}
         self.loops: list[tuple[str, str]] = []
         self.serial = 0
 
@@ -209,6 +215,8 @@ class Function:
     def known(self, node: ast.expr) -> bool | None:
         """The truth of a test that the options settle, so that dead code is never translated."""
         match node:
+            case ast.Constant():
+                return bool(node.value)
             case ast.Attribute(attr=name) if name in self.unit.options:
                 return bool(self.unit.options[name])
             case ast.UnaryOp(op=ast.Not()):
@@ -246,6 +254,9 @@ class Function:
             )
 
     def assign(self, target: ast.expr, value: Value) -> None:
+        if isinstance(target, ast.Name) and target.id in self.once:
+            self.values[target.id] = value
+            return
         if isinstance(target, ast.Name) and target.id not in self.variables:
             self.variables[target.id] = self.variable("int" if value.kind == "bool" else value.kind)
         self.store(self.cell(target), value)
@@ -273,7 +284,7 @@ class Function:
             case ast.Name(id="k"):
                 return Value("%k", "Kernel")
             case ast.Name(id=name) if name not in self.variables:
-                return self.constant(name)
+                return self.values[name] if name in self.once else self.constant(name)
             case ast.Attribute(attr=name) if name in self.unit.options:
                 return literal(self.unit.options[name])
             case ast.BinOp():
@@ -363,6 +374,16 @@ class Function:
         return self.emit(
             f"call {LLVM[result]} {pointer.text}({', '.join(map(str, arguments))})", result
         )
+
+
+def _assigned(statements: list[ast.stmt]) -> Iterator[str]:
+    for node in statements:
+        target = node.targets[0] if isinstance(node, ast.Assign) else getattr(node, "target", None)
+        for each in target.elts if isinstance(target, ast.Tuple) else [target]:
+            if isinstance(each, ast.Name):
+                yield each.id
+        if isinstance(node, ast.If | ast.For | ast.While):
+            yield from _assigned(node.body + node.orelse)
 
 
 def _kind(annotation: ast.expr | None) -> str:
