@@ -26,13 +26,14 @@ print(time.perf_counter() - start)
 
 
 def seconds(action):
-    start = time.perf_counter()
+    """Processor time, so that other work on the machine counts for less."""
+    start = time.process_time()
     action()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def best_stretch(world, duration, repeats=3):
-    """The least wall time of several successive stretches of a world in a steady state."""
+    """The least time of several successive stretches of a world in a steady state."""
     return min(seconds(lambda: world.run(duration, progress=False)) for _ in range(repeats))
 
 
@@ -70,7 +71,7 @@ def doubling(junctions=4, duration=100):
 
 
 def following(vehicles=1000, duration=100):
-    """A column of vehicles behind a slow one, here and in SUMO if libsumo is installed.
+    """A column of vehicles behind a slower one, here and in SUMO if libsumo is installed.
 
     The work differs. Here each vehicle integrates its position and attitude in three dimensions
     and its monitor's sums by RK4, four evaluations a step, and looks for neighbours and collisions.
@@ -81,7 +82,7 @@ def following(vehicles=1000, duration=100):
     length = front + 3 * duration * SPEED + 1000
     road = Road().straight(length).vehicles(vehicles, at=front, spacing=SPACING, speed=SPEED)
     world = road.world(**FAST).step()
-    world.globals["road"].placed[0].controller.topSpeed = 20
+    world.globals["road"].placed[0].controller.topSpeed = SPEED - 1
     figures = {"seconds": best_stretch(world, duration), "vehicles": measures(world)["on_road"]}
     if importlib.util.find_spec("libsumo"):
         figures |= following_in_sumo(vehicles, duration, length)
@@ -116,7 +117,7 @@ def following_in_sumo(vehicles, duration, length):
         libsumo.start(["sumo", "-n", str(net_file), "-r", str(route_file), *options])
         try:
             libsumo.simulationStep()
-            libsumo.vehicle.setMaxSpeed("0", 20)
+            libsumo.vehicle.setMaxSpeed("0", SPEED - 1)
             best = min(
                 seconds(lambda: libsumo.simulationStep(libsumo.simulation.getTime() + duration))
                 for _ in range(3)

@@ -25,14 +25,15 @@ def test_nobody_collides_at_high_demand(concept, seed):
     result = accounted(katy_corridor(concept, "high", seed, record=False).run(360))
     assert result["crashed"] == 0
     assert result["least_gap"] > (2 if concept == "platooning" else 8)
-    assert result["dropped"] <= 2
+    assert result["dropped"] == 0
     assert result["created"] >= 390
 
 
 def test_every_vehicle_is_accounted_for_at_all_times_in_a_jam():
-    world = katy_corridor("autonomous", "maximum", record=False)
+    world = katy_corridor("autonomous", (3100, 3100, 0), record=False)
     results = [accounted(world.run(12.25)) for _ in range(14)]
     assert results[-1]["dropped"] > 0 and results[-1]["exited"] > 0
+    assert results[-1]["crashed"] == 0 and results[-1]["least_gap"] < 5
 
 
 def moves(world):

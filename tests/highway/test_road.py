@@ -139,6 +139,13 @@ def test_a_long_corridor_is_stretched_and_its_names_do_not_overlap():
     assert left[1] - right[1] > 15  # pixels across a lane, with y pointing down
 
 
+def test_names_at_the_ends_stay_inside_the_picture():
+    ax = Road(2).source().source(lane=1).straight(150).arc(150, 150).straight(150).sink().draw()
+    ax.figure.canvas.draw()
+    for text in ax.texts:
+        assert all(ax.bbox.contains(*corner) for corner in text.get_window_extent().corners())
+
+
 def test_a_bend_is_drawn_to_scale(winding):
     ax = winding.draw()
     assert ax.get_aspect() == 1

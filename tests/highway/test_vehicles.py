@@ -116,11 +116,8 @@ def test_a_cruising_vehicle_stops_behind_a_standing_one():
     place(world, lane, 500, 0)
     car = place(world, lane, 0, 28, kind="cruise")
     world.run(60)
-    assert (car.outcome, car.sensor.gap, car.speed) == (
-        None,
-        approx(2, abs=0.5),
-        approx(0, abs=0.01),
-    )
+    assert (car.outcome, car.speed) == (None, approx(0, abs=0.01))
+    assert 1 < car.sensor.gap <= 2
 
 
 def test_pedals_and_steering_hold_the_lane_and_the_speed():

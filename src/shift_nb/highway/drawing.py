@@ -18,6 +18,7 @@ _ASPHALT = "#88888840"
 _RAMP = {"entry": "#009e7350", "exit": "#0072b250"}
 _WALL = "#d55e00"
 _TURN_PER_POINT = math.radians(2)
+_LETTER = 0.01  # the width of a letter, as a part of the picture
 _THIN = 12  # a picture this many times longer than high is stretched
 
 
@@ -32,6 +33,12 @@ def scene(plan: Plan) -> dict[str, Any]:
         "color": "speed",
         "color_range": (0, 1.1 * max(section.speed_limit for section in plan.built)),
         "backdrop": backdrop(plan),
+        "traces": "AutomatedVehicle.speed",
+        "sliders": {
+            "headway": (0.3, 2.0, 0.05),
+            "weather.visibilityFactor": (0.1, 1.0, 0.05),
+            "weather.frictionFactor": (0.1, 1.0, 0.05),
+        },
     }
 
 
@@ -109,9 +116,13 @@ def _label(picture: Backdrop, plan: Plan) -> None:
         names.setdefault((plan.index_to(sink.at), sink.at, sink.on_ramp), []).append(sink.name)
     for (index, at, on_ramp), together in names.items():
         section = plan.built[index]
-        rxp = section.length / 2 if on_ramp else section.rxp(at)
+        text = ", ".join(together) if len(together) < 3 else f"{together[0]} ... {together[-1]}"
+        # A label at either end of the road moves inwards by about half its width.
+        inset = min(_LETTER * len(text) * max(long, high) / 2, plan.length / 3)
+        inside = min(max(at, inset), plan.length - inset)
+        rxp = section.length / 2 if on_ramp else section.rxp(inside)
         across = section.all_lanes * plan.lane_width + margin if on_ramp else -margin
-        picture.text(*_point(section, rxp, across), ", ".join(together))
+        picture.text(*_point(section, rxp, across), text)
 
 
 def _point(section: Section, rxp: float, across: float) -> tuple[float, float]:

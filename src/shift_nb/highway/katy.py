@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -68,7 +68,9 @@ def katy_corridor(
     """
     settings: dict[str, Any] = {"concept": choice("concept", concept, CONCEPTS)}
     settings |= {f"demand{i}": rate for i, rate in enumerate(_rates(demand), 1)}
-    options["globals"] = {**settings, **(options.get("globals") or {})}
+    given = options.get("globals") or {}
+    # World explains what is wrong with anything but a mapping.
+    options["globals"] = {**settings, **given} if isinstance(given, Mapping) else given
     world = World(_model(), seed=seed, **{"dt": 0.25, "events": "grid", "record": 2, **options})
     world.scene.update(drawing.scene(katy_road()._plan))
     return world
