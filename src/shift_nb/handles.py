@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from collections.abc import Iterator, MutableMapping
 from typing import TYPE_CHECKING, Any
@@ -38,7 +37,7 @@ class Access:
             return value._current()
         # A row taken from a frame has its ids as floats.
         if isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
-            return self.find(math.floor(value))
+            return self.find(int(float(value)))
         return None
 
     def find(self, id: int) -> Component:

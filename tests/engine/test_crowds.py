@@ -149,3 +149,23 @@ def test_long_expressions_and_wide_types_run():
     row = world["A"].iloc[0]
     assert (row.x, row.total, row.chosen) == pytest.approx((1_250_000, 1_250_000, 500))
     assert row[names].to_numpy(float) == pytest.approx(np.arange(500))
+
+
+@pytest.mark.parametrize("linked_late", [False, True])
+def test_a_write_is_felt_through_components_that_have_exited(linked_late):
+    world = world_of(
+        """type N { output N next; number x; input logical leave; discrete idle, watching, told;
+          transition idle -> exit when leave, idle -> watching when x < 0,
+                     idle -> idle when x = 1 do { x := 2 },
+                     watching -> told when next /= nil and x(next(next(next))) > 2.5; }"""
+    )
+    end = world.create("N", x=1)
+    middle = world.create("N", leave=True, next=world.create("N", leave=True, next=end))
+    watcher = world.create("N", x=-1, next=None if linked_late else middle)
+    world.run(0)
+    end.x = 1
+    world.run(0)
+    watcher.next = middle
+    world.run(0)
+    end.x = 3
+    assert world.run(0).transitions.iloc[-1].target == "told"

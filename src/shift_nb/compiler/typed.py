@@ -382,7 +382,8 @@ def _branches(kind: type) -> tuple[str, ...]:
 
 def children(expression: Expression) -> list[Expression]:
     found: list[Expression] = []
-    for name in _branches(expression.__class__):
+    kind: type = type(expression)
+    for name in _branches(kind):
         value = getattr(expression, name)
         if isinstance(value, tuple):
             found += value

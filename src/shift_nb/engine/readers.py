@@ -56,6 +56,7 @@ class Readers:
             link.indexed = True
         # These can be followed through a component that has exited.
         self.followed_far = {link for path in paths for link in path[:-1]}
+        self.longest = max(map(len, paths), default=0)
         self.ways = {slot: Ways() for slot in self.of}
         for slot, readers in self.of.items():
             for reader in readers:

@@ -36,7 +36,7 @@ def _audience(holders: Iterable[Component], hearers: Hearers) -> list[Component]
 class Network:
     def __init__(self, study: Study, store: Store) -> None:
         self.store, layout = store, study.layout
-        self._far = study.readers.followed_far
+        self._far, self._longest = study.readers.followed_far, study.readers.longest - 1
         # For each variable and component: the live holders, and the component's rank in their set.
         self.holders: dict[Slot, dict[Component, dict[Component, int]]]
         self.holders = {slot: {} for slot in layout.slots.values() if slot.indexed}
@@ -65,6 +65,8 @@ class Network:
         index = self.holders[slot]
         for target in targets:
             index.setdefault(target, {}).setdefault(holder, next(self._ranks))
+            if not target.mode.live:
+                self._haunt(target, self._longest)
 
     def unlink(self, holder: Component, slot: Slot, targets: Iterable[Component]) -> None:
         index = self.holders[slot]
@@ -78,12 +80,35 @@ class Network:
         if holder.mode.shape in self.hear_globals:
             self.audiences.clear()
         for slot in self._indexed[holder.mode.shape]:
-            targets = list(held_by(slot, holder.refs[slot.ref]))
-            self.unlink(holder, slot, targets)
-            # Paths still lead through it, but the index must not keep it alive.
-            for target in targets if slot in self._far else ():
+            self.unlink(holder, slot, held_by(slot, holder.refs[slot.ref]))
+        if self._far:
+            self._haunt(holder, 1)
+
+    def _haunt(self, ghost: Component, depth: int) -> None:
+        """Paths still lead through an exited component, but the index must not keep it alive."""
+        for slot in self._indexed[ghost.mode.shape]:
+            for target in held_by(slot, ghost.refs[slot.ref]) if slot in self._far else ():
                 target.ghosts = target.ghosts or {}
-                target.ghosts.setdefault(slot, WeakSet()).add(holder)
+                if slot not in target.ghosts:
+                    target.ghosts[slot] = WeakSet()
+                target.ghosts[slot].add(ghost)
+                if depth > 1 and not target.mode.live:
+                    self._haunt(target, depth - 1)
+
+    def _ghosts(self, ghosts: dict[Slot, WeakSet[Component]], slot: Slot) -> list[Component]:
+        """Forgets those that no live component leads to, until one links to them again."""
+        held = [ghost for ghost in ghosts[slot] if self._is_held(ghost, self._longest)]
+        if not held:
+            del ghosts[slot]
+        elif len(held) < len(ghosts[slot]):
+            ghosts[slot] = WeakSet(held)
+        return held
+
+    def _is_held(self, ghost: Component, depth: int) -> bool:
+        if any(ghost in index for index in self.holders.values()):
+            return True
+        others = (ghost.ghosts or {}).values() if depth > 1 else ()
+        return any(self._is_held(other, depth - 1) for each in others for other in each)
 
     def rebuild(self) -> None:
         self.audiences.clear()
@@ -106,7 +131,7 @@ class Network:
         for target in targets:
             holders: Collection[Component] = index.get(target, ())
             if exited_too and target.ghosts and slot in target.ghosts:
-                holders = [*holders, *target.ghosts[slot]]
+                holders = [*holders, *self._ghosts(target.ghosts, slot)]
             if len(targets) == 1:
                 return holders
             if isinstance(found, set):

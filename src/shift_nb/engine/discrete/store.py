@@ -125,7 +125,7 @@ class Store:
     def census(self, shapes: list[Shape]) -> Members:
         """The live components of these types, oldest first."""
         found = (c for shape in shapes for c in self.members(shape))
-        return Members.fromkeys(sorted(found, key=lambda c: c.id))
+        return Members(dict.fromkeys(sorted(found, key=lambda c: c.id)))
 
     def everyone(self) -> list[Component]:
         """The top level, the live components, and those that have exited and are still held."""

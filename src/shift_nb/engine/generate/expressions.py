@@ -268,12 +268,10 @@ class Expressions(ABC):
     def _if(self, node: typed.If) -> str:
         if len(node.tests) == 1:
             result = self.fresh()
-            for head, value in (
-                (f"if {self.value(node.tests[0])}", *node.values),
-                ("else", node.otherwise),
-            ):
-                with self.block(head):
-                    self.emit(f"{result} = {self.value(value)}")
+            with self.block(f"if {self.value(node.tests[0])}"):
+                self.emit(f"{result} = {self.value(node.values[0])}")
+            with self.block("else"):
+                self.emit(f"{result} = {self.value(node.otherwise)}")
             return result
         # A flag keeps a long chain of else-ifs flat.
         result, undecided = self.temporary(self.default(node.type)), self.temporary("1")

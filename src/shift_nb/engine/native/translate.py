@@ -240,7 +240,9 @@ class Function:
         self.jump(end, end)
 
     def branch(self, test: ast.expr, yes: str, no: str) -> None:
-        if isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
+        if (truth := self.known(test)) is not None:
+            self.lines.append(f"br label %{yes if truth else no}")
+        elif isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
             self.branch(test.operand, no, yes)
         elif isinstance(test, ast.BoolOp):
             for operand in test.values[:-1]:
