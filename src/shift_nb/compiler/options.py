@@ -30,7 +30,7 @@ def given_macros(defines: Mapping[str, float | str] | None) -> Context:
             text = " ".join(value.splitlines())
         elif type(value).__name__ in ("bool", "bool_"):  # NumPy's is no subclass
             text = str(value).lower()
-        elif isinstance(value, numbers.Real) and value < 1e308 and -value < 1e308:
+        elif isinstance(value, numbers.Real) and value < 1e308 and not value <= -1e308:
             text = repr(float(value)).removesuffix(".0")
             text = f"({text})" if value < 0 else text
         else:

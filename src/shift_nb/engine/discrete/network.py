@@ -84,31 +84,43 @@ class Network:
         if self._far:
             self._haunt(holder, 1)
 
-    def _haunt(self, ghost: Component, depth: int) -> None:
+    def _haunt(self, first: Component, depth: int) -> None:
         """Paths still lead through an exited component, but the index must not keep it alive."""
-        for slot in self._indexed[ghost.mode.shape]:
-            for target in held_by(slot, ghost.refs[slot.ref]) if slot in self._far else ():
-                target.ghosts = target.ghosts or {}
-                if slot not in target.ghosts:
-                    target.ghosts[slot] = WeakSet()
-                target.ghosts[slot].add(ghost)
-                if depth > 1 and not target.mode.live:
-                    self._haunt(target, depth - 1)
+        level, seen = {first}, {first}
+        for _ in range(depth):
+            exited = set()
+            for ghost in level:
+                for slot in self._far.intersection(self._indexed[ghost.mode.shape]):
+                    for target in held_by(slot, ghost.refs[slot.ref]):
+                        target.ghosts = target.ghosts or {}
+                        if slot not in target.ghosts:
+                            target.ghosts[slot] = WeakSet()
+                        target.ghosts[slot].add(ghost)
+                        if not target.mode.live:
+                            exited.add(target)
+            level = exited - seen
+            seen |= level
 
     def _ghosts(self, ghosts: dict[Slot, WeakSet[Component]], slot: Slot) -> list[Component]:
         """Forgets those that no live component leads to, until one links to them again."""
-        held = [ghost for ghost in ghosts[slot] if self._is_held(ghost, self._longest)]
+        held = [ghost for ghost in ghosts[slot] if self._is_held(ghost)]
         if not held:
             del ghosts[slot]
         elif len(held) < len(ghosts[slot]):
             ghosts[slot] = WeakSet(held)
         return held
 
-    def _is_held(self, ghost: Component, depth: int) -> bool:
-        if any(ghost in index for index in self.holders.values()):
-            return True
-        others = (ghost.ghosts or {}).values() if depth > 1 else ()
-        return any(self._is_held(other, depth - 1) for each in others for other in each)
+    def _is_held(self, first: Component) -> bool:
+        level, seen = {first}, {first}
+        for _ in range(self._longest):
+            if any(not index.keys().isdisjoint(level) for index in self.holders.values()):
+                return True
+            sets = [each for ghost in level if ghost.ghosts for each in ghost.ghosts.values()]
+            level = set[Component]().union(*sets) - seen
+            seen |= level
+            if not level:
+                break
+        return False
 
     def rebuild(self) -> None:
         self.audiences.clear()
