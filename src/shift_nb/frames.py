@@ -105,7 +105,7 @@ def _column(sim: Simulation, slot: Slot, words: Array, absent: Array) -> Any:
 
 
 def _held(sim: Simulation, component: Component, slot: Slot) -> Any:
-    return _shown(sim, frozen(sim.definitions.value(component, slot)), slot.variable.type)
+    return _shown(sim, frozen(sim.definitions.last_good(component, slot)), slot.variable.type)
 
 
 def _shown(sim: Simulation, value: Any, kind: ValueType) -> Any:

@@ -159,7 +159,9 @@ class Handle:
         return ["id", "state", "type", *self._ipython_key_completions_()]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Handle) and other._world is self._world and other.id == self.id
+        if not isinstance(other, Handle) or other._world is not self._world:
+            return False
+        return (other.id, other.type) == (self.id, self.type)
 
     def __hash__(self) -> int:
         return self.id

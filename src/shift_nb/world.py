@@ -190,7 +190,7 @@ class World:
     def step(self, n: int = 1) -> Self:
         """Advance to the next multiple of `dt`, `n` times."""
         with self._changing() as sim:
-            count = sim.k.count + check.whole("n", n)
+            count = sim.k.count + min(check.whole("n", n), 2 * MOST_STEPS)
             self._go(self._moment(sim.clock.of_steps(count)) if n else sim.clock.moment)
         return self
 

@@ -7,6 +7,8 @@ from collections import namedtuple
 import pytest
 from running import world_of
 
+from shift_nb.engine.discrete import agenda, definitions, network, search
+
 STATES, EVENTS = ("p", "q"), ("e", "f")
 Label = namedtuple("Label", "through event mode")
 Move = namedtuple("Move", "number source target labels guard action")
@@ -138,11 +140,11 @@ class Network:
 
 
 def check(seed):
-    network, sizes = Network(seed), []
-    world = network.world
+    net, sizes = Network(seed), []
+    world = net.world
     for _ in range(8):
         count = len(world.transitions)
-        legal = list(network.everything_legal(network.look()))
+        legal = list(net.everything_legal(net.look()))
         world.next_transition(within=0)
         if len(world.transitions) == count:
             assert not legal, f"seed {seed} leaves a collective transition"
@@ -150,7 +152,7 @@ def check(seed):
                 break
             world.next_transition(within=1.5)
             continue
-        picked = network.taken()
+        picked = net.taken()
         assert picked in legal, f"seed {seed}"
         first = min((min(each), each[min(each)][0].number) for each in legal)
         assert (min(picked), picked[min(picked)][0].number) == first, f"seed {seed}"
@@ -158,7 +160,16 @@ def check(seed):
     return sizes
 
 
+def treat_everything_as_a_crowd(monkeypatch):
+    for module in (definitions, network, search):
+        monkeypatch.setattr(module, "CROWD", 0)
+    monkeypatch.setattr(agenda, "FEW", 1)
+    monkeypatch.setattr(agenda, "MANY", 0)
+
+
 @pytest.mark.parametrize("batch", range(4))
-def test_takes_the_oldest_legal_collective_transition_and_leaves_none(batch):
+def test_takes_the_oldest_legal_collective_transition_and_leaves_none(batch, monkeypatch):
+    if batch % 2:
+        treat_everything_as_a_crowd(monkeypatch)
     sizes = [size for seed in range(60 * batch, 60 * batch + 60) for size in check(seed)]
     assert sum(size > 1 for size in sizes) >= 5

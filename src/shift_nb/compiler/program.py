@@ -97,6 +97,7 @@ def check(definitions: tuple[Definition, ...]) -> Checked:
     top = _check_top(Scope(environment), shared, nodes["setup"])
     for node, own in zip(bodies, declared, strict=True):
         _check_type(Scope(environment, environment.types[node.parts[0].value]), node, own)
+    _check_connected_labels([top, *environment.types.values()], report)
     return Checked(
         t.Program(environment.types, top, dict(environment.called)),
         tuple(report.mistakes.values()),
@@ -104,6 +105,22 @@ def check(definitions: tuple[Definition, ...]) -> Checked:
         tuple(in_order(report.warnings.values())),
         environment,
     )
+
+
+def _check_connected_labels(types: Sequence[t.ComponentType], report: Report) -> None:
+    """A connected input is as algebraic as an equation makes it."""
+    connections = {c.variable: c for each in types for s in each.setups for c in s.connections}
+    for each in types:
+        joints = [joint.labels for setup in each.setups for joint in setup.event_connections]
+        for labels in (*(transition.labels for transition in each.transitions), *joints):
+            for label in labels:
+                if label.through and (connection := connections.get(label.through)):
+                    name = label.through.name
+                    report.fail(
+                        f"'{name}' is defined by a connection, so no event can go through it.",
+                        label.place,
+                        f"The connection is at {connection.place}. Set '{name}' with := instead.",
+                    )
 
 
 def _distinct(definitions: Sequence[Definition], report: Report) -> list[Definition]:

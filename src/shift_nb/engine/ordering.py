@@ -11,11 +11,16 @@ from dataclasses import dataclass, field
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
-from shift_nb.engine.kernel.state import FOR_ALL, FOR_GUARDS, FOR_RATES, FOR_SAMPLES
+from shift_nb.engine.kernel.state import FOR_ALL, FOR_CHECKS, FOR_GUARDS, FOR_RATES, FOR_SAMPLES
 from shift_nb.engine.layout import Group, Layout, Slot
 
 # A group's whole step is written out four times over, so only small ones get it.
 STRIDE_NODES = 200
+
+ALWAYS_DEFINED = {
+    *("neg", "not", "size", "abs", "min", "max", "signum", "sin", "cos", "atan", "atan2"),
+    *("floor", "ceil", "trunc", "round", "frac"),
+}
 
 
 @dataclass(eq=False)
@@ -136,25 +141,46 @@ class Ordering:
         for group in self.layout.groups:
             self._store(group, list(group.conditions()), FOR_GUARDS)
             self._store(group, [e.value for e in group.state.differential], FOR_RATES)
+        # A definition that nothing reads must still fail on time, whatever is being recorded.
+        for group, definitions in self.definitions.items():
+            rates = [equation.value for equation in group.state.differential]
+            used = {
+                *self.inlined(group, rates, FOR_RATES),
+                *self.inlined(group, group.conditions(), FOR_GUARDS),
+            }
+            for definition in definitions:
+                unread = definition not in used and not definition.jobs & (FOR_RATES | FOR_GUARDS)
+                if unread and can_fail(definition.source.value):
+                    self._mark([definition], FOR_CHECKS)
 
     def _store(self, group: Group, roots: list[Expression], job: int) -> None:
         inlined = self.inlined(group, roots, job)
         roots = roots + [definition.source.value for definition in inlined]
         stack = [n for root in roots for n in self._needs(group, root) if n not in inlined]
-        if job == FOR_RATES and (any(n.varying for n in stack) or any(map(_hands_out, roots))):
+        if job == FOR_RATES and (any(n.varying for n in stack)):
             self._coupled.add(group)
+        stored = self._mark(stack, job)
+        if job != FOR_RATES:
+            return
+        for node in stored:
+            if isinstance(node, Definition):
+                self._coupled.add(node.group)
+                roots.append(node.source.value)
+            else:
+                self._exposed.add(node.slot)
+        if any(map(hands_out, roots)):
+            self._coupled.update(self.layout.groups)
+
+    def _mark(self, stack: list[Node], job: int) -> list[Node]:
+        """Have these, and all that they need, stored for a job. Returns those newly marked."""
+        marked = []
         while stack:
             node = stack.pop()
             if node.varying and not node.jobs & job:
                 node.jobs |= job
                 stack += node.needs
-                if job == FOR_RATES and isinstance(node, Definition):
-                    self._coupled.add(node.group)
-                    roots.append(node.source.value)
-                elif job == FOR_RATES:
-                    self._exposed.add(node.slot)
-        if job == FOR_RATES and any(map(_hands_out, roots)):
-            self._coupled.update(self.layout.groups)
+                marked.append(node)
+        return marked
 
     def strides(self, group: Group) -> bool:
         """Whether the group can take a whole step alone, neither seeing nor seen by other flows."""
@@ -183,12 +209,32 @@ class Ordering:
         return sorted(passes, key=position)
 
 
+def can_fail(expression: Expression) -> bool:
+    """Whether it can fail or give NaN as time passes, overflow and a steady nil link aside."""
+    for node in typed.walk(expression):
+        match node:
+            case typed.Builtin() if node.name not in ALWAYS_DEFINED:
+                return True
+            case typed.Arithmetic():
+                pairs = zip(node.operators, node.operands[1:], strict=True)
+                if any(sign == "/" and not isinstance(by, typed.Constant) for sign, by in pairs):
+                    return True
+            case typed.If() | typed.Logic():
+                if any(isinstance(n, typed.Read) and n.link for n in typed.walk(node)):
+                    return True
+            case typed.Call() | typed.Index() | typed.Find() | typed.Quantifier() | typed.Former():
+                return True
+            case typed.Narrow() | typed.Reduce():
+                return True
+    return False
+
+
 def has_loops(expression: Expression) -> bool:
     loops = (typed.Quantifier, typed.Former, typed.Reduce)
     return any(isinstance(node, loops) for node in typed.walk(expression))
 
 
-def _hands_out(expression: Expression) -> bool:
+def hands_out(expression: Expression) -> bool:
     """Whether Python is given a link, through which it could read any variable."""
     for node in typed.walk(expression):
         for kind in node.function.parameters if isinstance(node, typed.Call) else ():

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
 from shift_nb.engine.layout import Group, Layout, Slot
+from shift_nb.engine.ordering import hands_out
 
 # The stored links and sets that lead from a reader to what it reads; None if there is no telling.
 Path = tuple[Slot, ...] | None
@@ -41,6 +42,7 @@ class Readers:
         self.counted: set[str] = set()  # the types whose components(T) is read
         for shape in layout.all_shapes:
             self._note_writes(shape.type)
+        self.sees_everything = False
         self._read_by: dict[Expression, list[tuple[Slot, Path]]] = {}
         self._found: dict[Slot, dict[object, Reader]] = {s: {} for s in layout.slots.values()}
         for group in layout.groups:
@@ -108,6 +110,10 @@ class Readers:
                 bound[node.local] = node.domain
             elif isinstance(node, typed.Reduce):
                 bound[node.item] = node.domain
+        if hands_out(root):
+            # Through a handle, Python can read anything.
+            self.sees_everything = True
+            return [(slot, None) for slot in self.changeable]
         return [
             (slot, path)
             for slot, link in self.layout.reads(root)

@@ -148,7 +148,8 @@ class Simulation:
     def write(self, component: Component, slot: Slot, value: Any) -> None:
         self._begin_edit()
         self.writes.put(component, slot, value)
-        if slot.mirrored and slot not in self.study.readers.changeable:
+        readers = self.study.readers
+        if (slot.mirrored or readers.sees_everything) and slot not in readers.changeable:
             # The model never writes it, so nobody has kept track of its readers.
             self.definitions.doubt_everything()
 
@@ -161,8 +162,8 @@ class Simulation:
 
     def publish(self) -> None:
         """Bring the heap and the recording up to date, for reading."""
-        if self.k.dirty == 2:
-            self.definitions.catch_up()
+        if self.k.dirty == 2 and self.definitions.catch_up():
+            self.k.dirty = 1
         if self.unrecorded and self.recorder:
             self.k.now = self.clock.now
             self.definitions.run("jumps")

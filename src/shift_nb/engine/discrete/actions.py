@@ -98,11 +98,8 @@ class Actions:
             store.exited[c.id] = store.remains(c)
 
     def _last_value(self, c: Component, slot: Slot) -> tuple[Component, Slot, Any]:
-        try:
-            return c, slot, self.definitions.value(c, slot)
-        except Fault:
-            # Leaving is the cure for a definition that has just failed, as on a link turning nil.
-            return c, slot, self.definitions.stored(c, slot)
+        # Leaving is the cure for a definition that has just failed, as on a link turning nil.
+        return c, slot, self.definitions.last_good(c, slot)
 
     def _wires_of(self, c: Component) -> list[Wire]:
         shape = c.mode.shape
@@ -130,6 +127,7 @@ class Actions:
         self._retire(c)
         c.mode = self.store.modes[c.mode.shape.groups["exit"].number]
         self.looked[c] = None
+        self.store.words[c.address + STAMP] = 0  # to the recording, it never was
         self.store.undone[c.address] = self.store.remains(c)
         self.store.next_id = c.id
 
@@ -182,6 +180,8 @@ class Actions:
         for ref in recipe.sets:
             refs[ref] = Members()
         c = store.spawn(recipe.mode, refs)
+        if c.id < recipe.first_id:  # the world has gone back
+            recipe.first_id = c.id
         if c.id < 0:
             store.top = store.scope["top"] = c
         self.writes.journal.append((self._unmake, c))
@@ -189,7 +189,7 @@ class Actions:
         for slot in recipe.census:
             self.writes.update(store.top, slot, "+:=", {c: None})
         if shape in self.network.hear_globals:
-            self.network.audiences.clear()
+            self.network.forget_audiences()
         if recipe.joints:
             c.joints = tuple(Joint(c, mode) for mode in recipe.joints)
             self.writes.look_at_partners(c)

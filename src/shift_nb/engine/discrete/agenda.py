@@ -13,7 +13,7 @@ from itertools import chain
 
 from shift_nb.engine.discrete.component import Component, Joint, Participant
 from shift_nb.engine.discrete.linker import Linker
-from shift_nb.engine.discrete.network import by_age
+from shift_nb.engine.discrete.network import NOBODY, by_age
 from shift_nb.engine.discrete.search import Search
 from shift_nb.engine.faults import Fault
 from shift_nb.engine.kernel.state import WATCH
@@ -174,22 +174,40 @@ class Agenda:
     def _wake(self) -> None:
         """A sleeper older than a seed may now share a transition with it, and so must go first."""
         seen: set[Component] = set()
-        seeds, oldest = sorted(self.seeds, key=by_age, reverse=True), self._oldest_sleeper()
-        self.seeds.clear()
-        for seed in seeds:
+        oldest = self._oldest_sleeper()
+        for seed in sorted(self.seeds, key=by_age, reverse=True):
             if seed.id < oldest:
                 break
-            if seed in seen:
-                continue
-            near = self._near(seed, FEW)
+            near = set() if seed in seen else self._near(seed, FEW)
             if near is None and self._can_move(seed):
+                if self._rouse_eldest(seed):
+                    return
                 near = self._near(seed, math.inf)
+            del self.seeds[seed]
             for partner in near or ():
                 seen.add(partner)
                 if partner.id < seed.id and partner.id in self.sleepers:
-                    self.sleepers.remove(partner.id)
-                    self.queued.add(partner.id)
-                    heappush(self.queue, partner.id)
+                    self._rouse(partner.id)
+        self.seeds.clear()
+
+    def _rouse(self, id: int) -> None:
+        self.sleepers.remove(id)
+        self.queued.add(id)
+        heappush(self.queue, id)
+
+    def _rouse_eldest(self, seed: Component) -> bool:
+        """If one of the very oldest sleepers can move, the crowd behind it can sleep on."""
+        tried: list[int] = []
+        try:
+            while len(tried) < FEW and self._oldest_sleeper() < seed.id:
+                if self._can_move(self.store.live[self.bunks[0]]):
+                    self._rouse(self.bunks[0])
+                    return True
+                tried.append(heappop(self.bunks))
+            return False
+        finally:
+            for id in tried:
+                heappush(self.bunks, id)
 
     def _can_move(self, c: Component) -> bool:
         try:
@@ -202,19 +220,26 @@ class Agenda:
 
     def _near(self, seed: Component, most: float) -> set[Component] | None:
         """All who are joined to the seed by events on offer, unless there are more than `most`."""
-        network, waiting = self.network, self.waiting
+        network, search, waiting = self.network, self.search, self.waiting
         found, stack = {seed}, [seed]
         while stack:
             c = stack.pop()
             joint = type(c) is Joint
             for event in c.mode.by_event if joint else waiting[c]:
-                lists: list[Iterable[Component]] = [() if joint else network.listeners(c, event)]
+                audience = NOBODY if joint else network.listeners(c, event)
+                speaks = len(audience) <= FEW or search.all_ready(c, None, event, audience)
+                lists: list[Iterable[Component]] = [audience] if speaks else []
                 for move in c.mode.by_event[event]:
                     for tie in move.ties:
-                        if tie.event == event and tie.mode in ("one", "all"):
-                            lists.append(self.search.ready_members(c, tie))
-                        elif tie.event == event:
-                            lists.append((network.through(c, tie),))
+                        if tie.event != event:
+                            continue
+                        held = network.through(c, tie)
+                        if tie.mode == "one":
+                            lists.append(search.ready_members(c, tie))
+                        elif tie.mode != "all":
+                            lists.append((held,))
+                        elif search.all_ready(c, tie.slot, event, held):
+                            lists.append(held)
                 for partner in chain(*lists):
                     ready = type(partner) is Joint or event in waiting.get(partner, NOTHING)
                     if ready and partner not in found:

@@ -26,7 +26,9 @@ DEEPEST = 24
 Cell = tuple[Component, Slot]
 
 
-class TooDeep(Exception):
+class TooDeep(BaseException):
+    """No Exception, since it may have to pass through a user's function."""
+
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
 
@@ -48,6 +50,7 @@ class Definitions:
         self.in_kernel = False
         self._open: dict[int, Cell] = {}
         self._depth = 0
+        self._passing: list[Cell] = []
 
     def source(
         self, c: Component, slot: Slot
@@ -69,9 +72,7 @@ class Definitions:
         if not slot.computed:
             return self.stored(c, slot)
         if self.in_kernel:
-            # A Python function is reading through a handle, in the middle of a step.
-            source = self.source(c, slot)
-            return self.functions[source[1]](source[0]) if source else self.stored(c, slot)
+            return self._in_passing(c, slot)
         if self.changed:
             self.spread()
         if slot in self.doubtful:
@@ -86,6 +87,25 @@ class Definitions:
         if cell not in self.cache:
             self.cache[cell] = self.mirror.decode(self.store.words[cell], slot.variable.type)
         return self.cache[cell]
+
+    def last_good(self, c: Component, slot: Slot) -> Any:
+        try:
+            return self.value(c, slot)
+        except Fault:
+            return self.stored(c, slot)
+
+    def _in_passing(self, c: Component, slot: Slot) -> Any:
+        """For a Python function that reads through a handle in the middle of a step."""
+        source = self.source(c, slot)
+        if not source:
+            return self.stored(c, slot)
+        if (c, slot) in self._passing:
+            raise self.cycle(self._passing[self._passing.index((c, slot)) :])
+        self._passing.append((c, slot))
+        try:
+            return self.functions[source[1]](source[0])
+        finally:
+            self._passing.pop()
 
     def _pull(self, wanted: Cell) -> Any:
         if self._depth >= DEEPEST:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from itertools import count
 from operator import attrgetter
 from typing import Any
@@ -16,21 +16,25 @@ from shift_nb.engine.study import Study
 ITSELF = -1
 by_age = attrgetter("id")
 
+CROWD, CROWDS_KEPT = 8, 64
+
 Hearers = dict[Shape, dict[int, None]]
+Audience = dict[Component, None]  # oldest first
+NOBODY: Audience = {}
 
 
 def held_by(slot: Slot, value: Any) -> Iterable[Component]:
     return filter(None, (value,) if slot.kind == "link" else value)
 
 
-def _audience(holders: Iterable[Component], hearers: Hearers) -> list[Component]:
+def _audience(holders: Iterable[Component], hearers: Hearers) -> Audience:
     found = []
     for holder in holders:
         for who in hearers.get(holder.mode.shape, ()):
             found.append(holder if who == ITSELF else holder.joints[who])
     if len(found) > 1:
         found.sort(key=by_age)
-    return found
+    return dict.fromkeys(found)
 
 
 class Network:
@@ -59,12 +63,15 @@ class Network:
         self.hearing = {event: list(by_slot.items()) for event, by_slot in hearing.items()}
         self.hear_globals = {s for slot, of in self.namers.items() if slot.is_global for s in of}
         # Those who listen through a global, until one of their types is created or exits.
-        self.audiences: dict[tuple[str, Slot], list[Component]] = {}
+        self.audiences: dict[tuple[str, Slot], Audience] = {}
+        # The listeners of those who have many, until a link to them changes.
+        self.crowds: dict[Component, dict[str, Audience]] = {}
 
     def link(self, holder: Component, slot: Slot, targets: Iterable[Component]) -> None:
         index = self.holders[slot]
         for target in targets:
             index.setdefault(target, {}).setdefault(holder, next(self._ranks))
+            self.crowds.pop(target, None)
             if not target.mode.live:
                 self._haunt(target, self._longest)
 
@@ -73,12 +80,13 @@ class Network:
         for target in targets:
             if (holders := index.get(target)) is not None:
                 holders.pop(holder, None)
+                self.crowds.pop(target, None)
                 if not holders:
                     del index[target]
 
     def retire(self, holder: Component) -> None:
         if holder.mode.shape in self.hear_globals:
-            self.audiences.clear()
+            self.forget_audiences()
         for slot in self._indexed[holder.mode.shape]:
             self.unlink(holder, slot, held_by(slot, holder.refs[slot.ref]))
         if self._far:
@@ -123,7 +131,7 @@ class Network:
         return False
 
     def rebuild(self) -> None:
-        self.audiences.clear()
+        self.forget_audiences()
         self.holders = {slot: {} for slot in self.holders}
         everyone = self.store.everyone()
         for target in everyone:
@@ -152,9 +160,10 @@ class Network:
                 found = set(holders)
         return found
 
-    def listeners(self, speaker: Component, event: str) -> Sequence[Component]:
-        """Oldest first."""
-        found: Sequence[Component] = ()
+    def listeners(self, speaker: Component, event: str) -> Audience:
+        found = NOBODY
+        if self.crowds and speaker in self.crowds and event in self.crowds[speaker]:
+            return self.crowds[speaker][event]
         for slot, by_shape in self.hearing.get(event, ()):
             holders = self.holders[slot].get(speaker) if slot else (speaker,)
             if not holders:
@@ -166,10 +175,18 @@ class Network:
             else:
                 everyone = (each for shape in by_shape for each in self.store.members(shape))
                 more = self.audiences[event, slot] = _audience(everyone, by_shape)
-            if speaker.mode.shape in by_shape:
-                more = [listener for listener in more if listener is not speaker]
-            found = sorted([*found, *more], key=by_age) if found else more
+            if speaker in more:
+                more = {listener: None for listener in more if listener is not speaker}
+            found = dict.fromkeys(sorted([*found, *more], key=by_age)) if found else more
+        if len(found) > CROWD:
+            if len(self.crowds) > CROWDS_KEPT:
+                self.crowds.clear()
+            self.crowds.setdefault(speaker, {})[event] = found
         return found
+
+    def forget_audiences(self) -> None:
+        self.audiences.clear()
+        self.crowds.clear()
 
     def through(self, component: Component, tie: Tie) -> Any:
         """The link or the set that a label goes through."""

@@ -7,14 +7,15 @@ dead end goes straight back to a choice that can mend it, and no solution is ski
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from shift_nb.engine.discrete.component import Component, Joint, Move, Participant, Tie
-from shift_nb.engine.discrete.network import Network
+from shift_nb.engine.discrete.network import CROWD, CROWDS_KEPT, Network
 from shift_nb.engine.faults import Fault
+from shift_nb.engine.layout import Slot
 from shift_nb.limits import DEAD_ENDS
 
 NO_CHOICE = -1
@@ -42,6 +43,7 @@ class Search:
         self.offering: dict[str, set[Component]] = {}
         # Known to be in no collective transition, until the next one is taken.
         self.hopeless: set[Component] = set()
+        self._laggards: dict[tuple[Component, Slot | None, str], list[Component]] = {}
 
     def starting_at(self, root: Component, moves: list[Move]) -> list[Participant] | None:
         for move in moves:
@@ -59,15 +61,36 @@ class Search:
         if root in self.hopeless:
             return False
         for event in move.own:
-            ready = self.offering.get(event, ())
-            for listener in self.network.listeners(root, event):
-                if listener not in ready and type(listener) is not Joint:
-                    return False
+            if not self.all_ready(root, None, event, self.network.listeners(root, event)):
+                return False
         for tie in move.ties:
             alone = tie.mode != "all" and len(self.offering.get(tie.event, ())) < 2
             if alone and not self.points_at(root, tie, root, root):
                 return False
         return True
+
+    def all_ready(
+        self, c: Component, slot: Slot | None, event: str, members: Collection[Component]
+    ) -> bool:
+        """Whether all in a set, or all listeners, offer the event.
+
+        A crowd's laggards are remembered, or each one getting ready would cost a pass over all.
+        """
+        ready = self.offering.get(event, ())
+        if len(members) <= CROWD:
+            for member in members:
+                if member not in ready and type(member) is not Joint:
+                    return False
+            return True
+        laggards = self._laggards.pop((c, slot, event), [])
+        while laggards and (laggards[-1] in ready or laggards[-1] not in members):
+            laggards.pop()
+        laggards = laggards or [m for m in members if m not in ready and type(m) is not Joint]
+        if laggards:
+            if len(self._laggards) > CROWDS_KEPT:
+                self._laggards.clear()
+            self._laggards[c, slot, event] = laggards
+        return not laggards
 
     def solve(
         self, root: Component, move: Move, bound: tuple[Any, ...]
@@ -133,7 +156,7 @@ class Search:
             if move.alone and speaker is c:
                 # The usual member of a crowd: it speaks this one event, to the one who asked.
                 listeners = self.network.listeners(c, event)
-                if len(listeners) == 1 and listeners[0] is asker:
+                if len(listeners) == 1 and asker in listeners:
                     taken[c] = option, blame
                     continue
             if not self.names(c, option, speaker, event):
@@ -155,7 +178,7 @@ class Search:
         spoken = move.own
         for tie, member in zip(move.ties, chosen, strict=True) if chosen else ():
             held: Any = member or self.network.through(c, tie)
-            if tie.mode == "all" and len(held) > len(self.offering.get(tie.event, ())):
+            if tie.mode == "all" and not self.all_ready(c, tie.slot, tie.event, held):
                 return False
             for target in held if tie.mode == "all" else (held,):
                 if target is None:
@@ -167,6 +190,8 @@ class Search:
         for event in spoken:
             listeners = self.network.listeners(c, event)
             if not listeners and c.mode.shape.type.events.get(event):
+                return False
+            if len(listeners) > CROWD and not self.all_ready(c, None, event, listeners):
                 return False
             for listener in listeners:
                 duties.append((listener, c, event, blame, None))

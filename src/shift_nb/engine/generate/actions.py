@@ -100,14 +100,27 @@ class ScriptWriter:
             elif define.target:
                 code.emit(f"put(c, {code.constant(code.layout.slots[define.target])}, {text})")
 
-    def _assigns(self, code: PythonDialect, assigns: Iterable[typed.Assign]) -> None:
+    def _assigns(self, code: PythonDialect, assigns: Sequence[typed.Assign]) -> None:
+        """Creations come last, so that what their setups write is not read as an old value."""
+        writes: dict[typed.Assign, list[str]] = {assign: [] for assign in assigns}
+        late = {a for a in assigns if any(isinstance(n, typed.Create) for n in typed.walk(a.value))}
         for assign in assigns:
             if assign.target:
                 code.subject = f"the assignment to {assign.target.variable.name}"
-            text = code.named(code.owned(assign.value))
-            if assign.target:
                 indexes = "".join(f"{code.value(index)}, " for index in assign.indexes)
-                code.write(assign.target, f"({indexes})", assign.operator, text, assign.place)
+                writes[assign] += [
+                    code.owner(assign.target),
+                    code.temporary(f"({indexes})") if indexes else "()",
+                ]
+            if assign not in late:
+                writes[assign].append(code.named(code.owned(assign.value)))
+        for assign in assigns:
+            if assign in late:
+                code.subject = "a creation"
+                writes[assign].append(code.named(code.owned(assign.value)))
+        for assign, parts in writes.items():
+            if assign.target:
+                code.write(assign.target, assign.operator, assign.place, *parts)
 
     def _build(self, shape: Shape) -> None:
         """Initial values, the arguments of create, then the setups.

@@ -332,16 +332,25 @@ class Expressions(ABC):
         items, kind = self.begin(node.type), node.type
         if isinstance(node, typed.Collection):
             for item in node.items:
-                self.add(items, self.owned(item), kind, len(node.items) == 1)
+                self.add(items, self._element(item), kind, len(node.items) == 1)
         elif isinstance(node, typed.Range):
             with self.each(node, typed.Local("", typed.NUMBER)) as number:
                 self.add(items, number, kind, True)
         else:
             with self._matches(node):
-                self.add(items, self.owned(node.element), kind, _filters(node))
+                self.add(items, self._element(node.element), kind, _filters(node))
                 if len(node.domains) > 1:
                     self.refuse(f"{self.length(items)} > {RANGE_LENGTH}", "long", node.place)
         return self.finish(items, kind)
+
+    def _element(self, node: Expression) -> str:
+        text = self.owned(node)
+        if node.type.kind != "number" or isinstance(node, typed.Constant | typed.Read):
+            return text
+        subject, self.subject = self.subject, f"an item in {self.subject}"
+        text = self.finite(text, node.place)
+        self.subject = subject
+        return text
 
     def _exists(self, node: typed.Quantifier) -> str:
         found = self.temporary("0")

@@ -10,7 +10,7 @@ from shift_nb.compiler.typed import Expression
 from shift_nb.engine.generate.kernel_dialect import KernelDialect
 from shift_nb.engine.kernel.state import EVERY, FOR_GUARDS, FOR_RATES, RISING
 from shift_nb.engine.layout import LATCH_BITS, Group
-from shift_nb.engine.ordering import Pass
+from shift_nb.engine.ordering import Pass, can_fail
 from shift_nb.engine.study import Study
 
 # Stands for the function's name until groups with the same code have been merged.
@@ -60,12 +60,7 @@ def _rates(code: KernelDialect) -> list[str]:
 
 def _inline(code: KernelDialect, roots: Iterable[Expression], job: int) -> None:
     for definition in code.study.ordering.inlined(code.group, roots, job):
-        risks = (typed.Builtin, typed.Call)
-        risky = any(
-            isinstance(node, risks)
-            or (isinstance(node, typed.Arithmetic) and "/" in node.operators)
-            for node in typed.walk(definition.source.value)
-        )
+        risky = can_fail(definition.source.value)
         code.known[definition.slot] = code.named(_define(code, definition.source, risky))
 
 

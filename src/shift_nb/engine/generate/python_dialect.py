@@ -118,16 +118,21 @@ class PythonDialect(Expressions):
         )
         for i, out in enumerate(outs, 1):
             if isinstance(out, typed.Read):
-                self.write(out, "()", ":=", f"{results}[{i}]", out.place)
+                self.write(out, ":=", out.place, self.owner(out), "()", f"{results}[{i}]")
             else:
                 self.emit(f"{self.value(out)} = {results}[{i}]")
         return f"{results}[0]"
 
-    def write(self, target: typed.Read, indexes: str, operator: str, text: str, at: Place) -> None:
-        slot = self.layout.slots[target.variable]
-        owner = self.holder(target.link) if target.link else "top" if slot.is_global else "c"
-        parts = owner, self.constant(slot), indexes, repr(operator), text, "c", self.constant(at)
-        self.emit(f"writes.append(({', '.join(parts)}))")
+    def owner(self, target: typed.Read) -> str:
+        if target.link:
+            return self.holder(target.link)
+        return "top" if target.variable.role == "global" else "c"
+
+    def write(self, target: typed.Read, operator: str, at: Place, *parts: str) -> None:
+        owner, indexes, text = parts
+        slot = self.constant(self.layout.slots[target.variable])
+        write = owner, slot, indexes, repr(operator), text, "c", self.constant(at)
+        self.emit(f"writes.append(({', '.join(write)}))")
 
     def effect(self, node: Expression) -> str:
         if isinstance(node, typed.Create):

@@ -16,6 +16,7 @@ from shift_nb.engine.kernel.state import (
     COLLAPSED,
     EVENT,
     FAILED,
+    FOR_CHECKS,
     FOR_SAMPLES,
     GROUP_ROW,
     HALTED,
@@ -110,6 +111,13 @@ def plan(k: Kernel) -> int:
 
 def leave(k: Kernel, status: int) -> int:
     refresh(k, FOR_SAMPLES)
+    if status == EVENT and k.failed and k.failed != HALTED and not k.dirty:
+        # The transition may leave the failing definition, which then keeps its last good value.
+        k.failed = 0
+        place(k, max(0.0, k.reach - 2.0 * k.instant / k.h) if k.locating else 0.0)
+        refresh(k, FOR_SAMPLES)
+        place(k, k.reach)
+        refresh(k, FOR_SAMPLES)
     if k.recording:
         remember(k)
     return status
@@ -159,6 +167,8 @@ def attempt(k: Kernel, rest: float) -> int:
         k.event = watch(k, 0, RISING)
         if k.latching:
             latch(k)
+    if k.checking and not k.failed and not k.event:
+        refresh(k, FOR_CHECKS)
     return 0
 
 

@@ -5,6 +5,7 @@ from shift_nb.engine.kernel.state import (
     CYCLE,
     DONE,
     FOR_ALL,
+    FOR_CHECKS,
     FUNCTION,
     JOBS,
     LINK_ROW,
@@ -24,17 +25,16 @@ from shift_nb.engine.kernel.state import (
 
 def catch_up(k: Kernel) -> int:
     """Bring every definition up to date with Python's writes."""
-    k.due_count = 0
+    k.due_count, k.checking = 0, 0
     for p in range(k.pass_count):
         if k.sizes[k.passes[p * PASS_ROW + OF_GROUP]]:
             k.due[k.due_count] = p
             k.due_count += 1
+            k.checking |= k.passes[p * PASS_ROW + JOBS] & FOR_CHECKS
     if k.chaining:
         list_links(k)
     if not k.failed:
         refresh(k, FOR_ALL)
-    if not k.failed and k.dirty:
-        k.dirty = 1
     return k.failed
 
 

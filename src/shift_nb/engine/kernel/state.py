@@ -6,7 +6,7 @@ Floats = MutableSequence[float]
 Ints = MutableSequence[int]
 
 # The jobs for which algebraic definitions are worked out.
-FOR_RATES, FOR_GUARDS, FOR_SAMPLES, FOR_ALL = 1, 2, 4, 8
+FOR_RATES, FOR_GUARDS, FOR_CHECKS, FOR_SAMPLES, FOR_ALL = 1, 2, 4, 8, 16
 
 # Which true guards `watch` reports, beside those of transitions without labels.
 AT_REST, RISING, EVERY = 0, 1, 2
@@ -79,6 +79,7 @@ class Kernel:
     # The work in hand, drawn up when the components change.
     due: Ints
     due_count: int
+    checking: int
     movers: Ints  # first the groups that are integrated together, then those that stride
     coupled_groups: int
     mover_count: int
