@@ -12,7 +12,8 @@ from shift_nb.engine.discrete.search import Search
 @pytest.mark.parametrize("crowd", [5, 20, 200])
 def test_definitions_follow_writes_made_after_a_crowd_was_read(crowd):
     world = world_of(f"""global number g, seen; type R {{ output number y; flow default {{ y = g }} }}
-        type A {{ output number h, z; continuous number x; discrete p, q, r {{ z = h + 1; x' = z }};
+        type A {{ output number h, z; continuous number x;
+          discrete p, q, r {{ z = h + 1; x' = z }};
           transition p -> q do {{ g := 1 }}, q -> r do {{ seen := y(rs[0]); h := 5 }} }}
         global array(R) rs := [create(R) : i in [1 .. {crowd}]]; global A a := create(A);""").run(1)
     a = world.globals["a"]
@@ -29,7 +30,8 @@ def test_no_event_goes_through_a_connected_link():
 @pytest.mark.parametrize("record", [True, False])
 @pytest.mark.parametrize("use", ["", "z' = y"])
 def test_an_unread_definition_fails_or_is_left_on_time_whatever_is_recorded(use, record, engine):
-    body = f"""output continuous number x := 1, y, z; discrete p {{ x' = -1; y = sqrt(x); {use} }}, q;
+    body = f"""output continuous number x := 1, y, z;
+               discrete p {{ x' = -1; y = sqrt(x); {use} }}, q;
                transition p -> q when x < """
     world = single(body + "0", dt=0.3, record=record, engine=engine).run(3)
     assert (*times(world), world.globals["a"].y) == pytest.approx((1, 0), abs=1e-4)
@@ -41,7 +43,8 @@ def test_an_unread_definition_fails_or_is_left_on_time_whatever_is_recorded(use,
 
 def test_a_function_sees_writes_through_a_handle_at_once():
     world = world_of(
-        """function f(A a) -> number; type A { input number k; output number y; flow default { y = k } }
+        """function f(A a) -> number;
+        type A { input number k; output number y; flow default { y = k } }
         type B { output number z, seen; flow default { z = f(a) }; discrete p, q, r;
                  transition p -> q do { k(a) := 1 }, q -> r do { seen := z } }
         global A a := create(A); global B b := create(B);""",
