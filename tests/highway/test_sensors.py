@@ -67,7 +67,8 @@ def test_the_target_is_seen_across_sections_when_it_comes_within_reach(visibilit
     world.run(1)
     assert (rear.sensor.target, rear.sensor.gap) == (None, 100 * visibility)
     world.run(until=18)
-    assert times_of(world, "targetChanged") == approx([20 - 10 * visibility] * 2)
+    assert times_of(world, "targetChanged") == approx([20 - 10 * visibility])
+    assert front.sensor.environment.behind.id == rear.id
     assert rear.sensor.target.id == front.id
     assert (rear.sensor.gap, rear.sensor.relativeSpeed) == approx((20, -10))
 
