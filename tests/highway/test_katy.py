@@ -22,7 +22,9 @@ def accounted(world):
 @pytest.mark.parametrize("concept", CONCEPTS)
 def test_nobody_collides_at_high_demand(concept, seed):
     # By 360 s the traffic of all three entries has met at the last junction for over a minute.
-    result = accounted(katy_corridor(concept, "high", seed, record=False).run(360))
+    # One seed goes on until that traffic has been using the last exits for some time.
+    world = katy_corridor(concept, "high", seed, record=False)
+    result = accounted(world.run(360 if seed else 500))
     assert result["crashed"] == 0
     assert result["least_gap"] > (2 if concept == "platooning" else 8)
     assert result["dropped"] == 0
