@@ -1,6 +1,7 @@
 import itertools
 import pickle
 import re
+from random import Random
 
 import pytest
 
@@ -87,6 +88,17 @@ def test_globals_are_initialised_in_the_order_of_the_cells(run, names, edited, i
     for letters, cell in (("ab", "1"), ("cd", "2"), (edited, id)):
         run(f"%%shift\nglobal number {', '.join(letters)};", cell)
     assert "".join(re.findall(r"number (\w)", names["model"].source)) == expected
+
+
+def test_running_all_cells_after_any_edits_forgets_the_edits(run, values):
+    random = Random(0)
+    for _ in range(25):
+        names = random.sample("abcdefgh", random.randint(3, 8))
+        lines = [f"global number {b} := 2 * {a};" for a, b in itertools.pairwise(["1", *names])]
+        cuts = [0, *sorted(random.sample(range(1, len(lines)), 2)), None]
+        for id, (start, end) in enumerate(itertools.pairwise(cuts)):
+            run("%%shift\n" + "\n".join(lines[start:end]), f"cell{id}")
+        assert list(values().items()) == [(name, 2 ** (i + 1)) for i, name in enumerate(names)]
 
 
 @pytest.mark.parametrize("ids", [("a", "a"), ("a", "pasted"), (None, None)])

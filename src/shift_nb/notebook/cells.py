@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os.path import realpath
 from pathlib import Path
 
@@ -56,13 +57,13 @@ class Parsed:
         )
         return cls(typed, cell, sees)
 
-    @property
+    @cached_property
     def macros(self) -> dict[str, Macro]:
         """The macros that this cell defines itself."""
         after = self.cell.context.macros
         return {name: macro for name, macro in after.items() if macro is not self.sees.get(name)}
 
-    @property
+    @cached_property
     def definitions(self) -> dict[Key, list[Definition]]:
         """Two definitions under one key are both kept, for the compiler to complain of."""
         found: dict[Key, list[Definition]] = {}
@@ -77,7 +78,7 @@ class Parsed:
                 setups[home] += 1
                 key = ("setup", home, setups[home])
             found.setdefault(key, []).append(each)
-        return {key: group for key, group in found.items() if key not in self.lost}
+        return found
 
     def own(self, *, named: bool) -> list[Definition]:
         """The named definitions, or the setups, that are typed in this very cell."""
@@ -101,15 +102,24 @@ class Parsed:
 
 @dataclass(frozen=True)
 class Cells:
-    """The cells of one model, the last run last, and the order of their definitions."""
+    """The cells of one model, the last run last. `order` has their ids as they were first run."""
 
     parsed: Mapping[Hashable, Parsed] = field(default_factory=dict)
-    order: tuple[Key, ...] = ()
+    order: tuple[Hashable, ...] = ()
 
     @property
     def definitions(self) -> list[Definition]:
-        latest = self._latest()
-        return [definition for key in self.order for definition in latest[key]]
+        """Their order owes nothing to past edits, so a restarted kernel gives the same."""
+        latest = {
+            key: group
+            for each in self.parsed.values()
+            for key, group in each.definitions.items()
+            if key not in each.lost
+        }
+        keys: list[Key] = []
+        for id in self.order:
+            keys = _arrange(keys, list(self.parsed[id].definitions))
+        return [definition for key in keys for definition in latest.get(key, ())]
 
     @property
     def context(self) -> Context:
@@ -120,19 +130,15 @@ class Cells:
         """Add a cell, or run it again. `wanted` are undefined names that a macro may supply."""
         others = self._others(typed.id)
         new = Parsed.read(typed, _macros(others))
-        before = self.parsed[typed.id].definitions if typed.id in self.parsed else ()
-        order = _arrange(self.order, list(new.definitions), before)
         kept = {id: each.yielding_to(new) for id, each in others.items()}
-        return _settle({**kept, typed.id: new}, order, wanted)
+        order = tuple(dict.fromkeys([*self.order, typed.id]))
+        return Cells(_settle({**kept, typed.id: new}, wanted), order)
 
     def without_cell(self, id: Hashable) -> Cells:
-        return _settle(self._others(id), self.order, ())
+        return Cells(_settle(self._others(id), ()), tuple(i for i in self.order if i != id))
 
     def _others(self, id: Hashable) -> dict[Hashable, Parsed]:
         return {other: each for other, each in self.parsed.items() if other != id}
-
-    def _latest(self) -> dict[Key, list[Definition]]:
-        return {k: group for each in self.parsed.values() for k, group in each.definitions.items()}
 
 
 def _macros(cells: Mapping[Hashable, Parsed], but: Parsed | None = None) -> dict[str, Macro]:
@@ -140,7 +146,7 @@ def _macros(cells: Mapping[Hashable, Parsed], but: Parsed | None = None) -> dict
     return {name: macro for each in others for name, macro in each.macros.items()}
 
 
-def _settle(cells: dict[Hashable, Parsed], order: Sequence[Key], wanted: Collection[str]) -> Cells:
+def _settle(cells: dict[Hashable, Parsed], wanted: Collection[str]) -> dict[Hashable, Parsed]:
     """Read again each cell whose macros have changed.
 
     A new macro reaches an older cell only to supply an undefined name: it must not rewrite a
@@ -151,28 +157,24 @@ def _settle(cells: dict[Hashable, Parsed], order: Sequence[Key], wanted: Collect
         sees = {name: m for name, m in offered.items() if name in each.sees or name in wanted}
         if sees != each.sees:
             cells[id] = replace(Parsed.read(each.typed, sees), lost=each.lost)
-    present = Cells(cells)._latest()
-    return Cells(cells, tuple(key for key in dict.fromkeys([*order, *present]) if key in present))
+    return cells
 
 
-def _arrange(order: Sequence[Key], keys: Sequence[Key], before: Collection[Key]) -> list[Key]:
+def _arrange(order: Sequence[Key], keys: Sequence[Key]) -> list[Key]:
     """Put a cell's keys into the order, which is the one in which globals are initialised.
 
-    Known keys keep their places, and new ones go just ahead of the next known one, so that the
-    cell's own order holds. New ones at its end follow what it held `before`, or else come last.
+    Known keys keep their places, and new ones go just ahead of the next known one, or else last,
+    so that the cell's own order holds.
     """
     known = set(order) & set(keys)
-    last = max((i for i, key in enumerate(order) if key in before or key in known), default=-1)
     waiting = iter(keys)
     arranged = []
-    for place, key in enumerate(order):
-        if key in known:
-            for following in waiting:
-                arranged.append(following)
-                if following in known:
-                    break
-        else:
+    for key in order:
+        if key not in known:
             arranged.append(key)
-        if before and place == last:
-            arranged += waiting
+            continue
+        for following in waiting:
+            arranged.append(following)
+            if following in known:
+                break
     return [*arranged, *waiting]
