@@ -11,7 +11,8 @@ from shift_nb.engine.discrete.search import Search
 
 @pytest.mark.parametrize("crowd", [5, 20, 200])
 def test_definitions_follow_writes_made_after_a_crowd_was_read(crowd):
-    world = world_of(f"""global number g, seen; type R {{ output number y; flow default {{ y = g }} }}
+    world = world_of(f"""global number g, seen;
+        type R {{ output number y; flow default {{ y = g }} }}
         type A {{ output number h, z; continuous number x;
           discrete p, q, r {{ z = h + 1; x' = z }};
           transition p -> q do {{ g := 1 }}, q -> r do {{ seen := y(rs[0]); h := 5 }} }}
