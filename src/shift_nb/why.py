@@ -100,6 +100,12 @@ class Inquiry:
         members = [member for member in members if member]
         if tie.mode == "one" and not members:
             yield f"the set {name} is empty, so there is no one to take {tie.event}"
+        if (
+            c in members
+            and c.mode.shape.type.events.get(tie.event)
+            and not self.network.listeners(c, tie.event)
+        ):
+            yield f"{tie.event} is open, so it needs a listener, and it has none"
         found = [None if m in path else self._partner(m, m, tie.event, path) for m in members]
         if tie.mode != "one":
             yield from _first(found)

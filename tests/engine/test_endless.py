@@ -118,3 +118,12 @@ def test_a_python_function_that_never_returns_can_be_interrupted(use):
     stuck.clear()
     assert (world.time, world.globals["a"].x) == (0, 0)
     assert world.run(1).globals["a"].x == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("level", "slope", "dt"), [(293.15, 1e-7, 60), (1e9, 1, 0.01)])
+def test_chatter_that_rounding_slows_down_is_still_zeno(level, slope, dt):
+    body = f"""state continuous number x := {level} - 0.01;
+        discrete p {{ x' = {slope} }}, q {{ x' = -{slope} }};
+        transition p -> q when x > {level}, q -> p when x < {level};"""
+    with pytest.raises(ZenoError, match="p -> q"):
+        single(body, dt=dt).run(2e5)

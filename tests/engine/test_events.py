@@ -59,6 +59,8 @@ def test_all_three_roots_of_a_cubic_are_seen(dt, method):
         ("floor(x * 4) = 19", 4.75),
         ("x > 0 and mod(x, 4.9) < 0.01 and x > 1", 4.9),
         ("exp(-(x - 5) ** 2 / 0.0001) > exp(-1)", 4.99),
+        ("tan(x / 20 + 1.3) > 1000", 20 * (math.atan(1000) - 1.3)),
+        ("acos((x - 5) * 100) < 4", 4.99),
         ("1 / (x - 5) > 1000", 5),
         ("exists c in {5, 40} : abs(x - c) < 0.01", 4.99),
     ],
@@ -260,10 +262,16 @@ def test_a_broken_invariant_stops_the_run_where_it_breaks(engine):
     for _ in range(2):
         with pytest.raises(SimulationError, match=r"A 0 in state p: the invariant is false"):
             world.run(5)
-        assert world.time == pytest.approx(1.5, abs=1e-8)
+        assert world.time == pytest.approx(1.5, abs=2e-8)
 
 
 def test_grid_events_wait_for_a_whole_step_even_if_a_run_ends_sooner():
     world = single(f"{MOVER} transition p -> q when x > 1", dt=0.5, events="grid").run(0.3)
     assert (times(world), world.globals["a"].x) == ([], pytest.approx(1.5))
     assert times(world.run(1)) == [0.5]
+
+
+@pytest.mark.parametrize("height", [10, 5000])
+def test_a_monitors_invariant_survives_a_bounce(height):
+    monitor = "type M { discrete ok invariant y(ball) >= 0 } global M m := create(M);"
+    assert len(world_of(BALL + monitor, globals={"height": height}).run(40).transitions) > 0

@@ -183,3 +183,41 @@ def test_a_definition_that_fails_only_until_the_next_transition_is_no_error(engi
 def test_setups_that_create_for_ever():
     with pytest.raises(SimulationError, match="more than 100,000 deep"):
         single("state A next := create(A);")
+
+
+@on_both_engines
+@pytest.mark.parametrize("chained", ["", "+ (if peer = nil then {} else S(peer))"])
+def test_nothing_follows_a_set_whose_definition_has_failed(chained, engine):
+    world = world_of(
+        f"""type C {{ output number k := 1 }}
+        type A {{ output continuous number x; array(number) v; set(C) S; A peer;
+          flow default {{ x' = 1; v = [x + i + 0.1 : i in [1 .. floor(x) * 20]];
+                          S = {{if x < 1 then c else find {{d : d in {{c}} | x < 0}}}} {chained} }} }}
+        type B {{ output number n; flow default {{ n = count {{j : j in S(a) | k(j) > 0}} }} }}
+        global C c := create(C); global A first := create(A), a := create(A);
+        global B b := create(B);""",
+        engine=engine,
+    )
+    with pytest.raises(SimulationError, match="find has no match"):
+        world.run(3)
+    assert world.time == pytest.approx(1)
+    assert len(world["A"]) == 2
+
+
+def test_a_failure_and_its_cure_leave_no_jump_in_the_traces_of_others():
+    world = world_of(
+        """type A { output continuous number x, y; number k := 2.2;
+                    flow default { x' = 1; y' = sqrt(k - x) } }
+        type B { output continuous number t; flow default { t' = 1 } }
+        global A a := create(A); global B b := create(B);""",
+        dt=1,
+        events="grid",
+    )
+    with pytest.raises(SimulationError):
+        world.run(5)
+    world.globals["a"].k = 100
+    assert world.run(until=3).trace("B").t.tolist() == [0, 1, 2, 3]
+
+
+def test_infinity_may_pass_through_an_expression():
+    assert world_of("global number n := reduce([1 / v : v in [0, 2]], min);").globals["n"] == 0.5

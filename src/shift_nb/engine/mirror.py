@@ -22,10 +22,13 @@ class Mirror:
         self.externals = Numbering[Any](None)
         self.limit = SLACK_WORDS
 
+    def bloated(self) -> bool:
+        return self.k.floor + len(self.externals) > self.limit
+
     def update(self) -> None:
         """This overwrites computed sets, so the kernel must catch up next."""
         k = self.k
-        rebuilding = k.floor > self.limit
+        rebuilding = self.bloated()
         if rebuilding:
             k.floor = 2
             self.externals = Numbering(None)
@@ -40,7 +43,9 @@ class Mirror:
         k.floor = k.top
         self.outdated.clear()
         if rebuilding:
-            self.limit = 2 * k.floor + 16 * len(self.store.live) + SLACK_WORDS
+            self.limit = (
+                2 * (k.floor + len(self.externals)) + 16 * len(self.store.live) + SLACK_WORDS
+            )
 
     def encode(self, value: Any, kind: ValueType) -> Any:
         """A number stays a number; everything else becomes a word."""

@@ -45,7 +45,7 @@ class KernelProgram:
             for definition in work.definitions:
                 row[state.JOBS] |= definition.jobs
             if work.chained:
-                row[state.CELL] = definition.slot.offset
+                row[[state.CELL, state.POINTS]] = definition.slot.offset, definition.slot.ref >= 0
                 if isinstance(definition.source, typed.Connection):
                     row[state.TARGET] = work.group.connections[definition.source]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
-from shift_nb.engine.layout import Group, Layout, Slot
+from shift_nb.engine.layout import Group, Layout, Shape, Slot
 from shift_nb.engine.ordering import hands_out
 
 # The stored links and sets that lead from a reader to what it reads; None if there is no telling.
@@ -24,6 +24,10 @@ class Reader:
     defines: Slot | None
     connection: typed.Connection | None
     groups: set[Group] = field(default_factory=set)
+
+    @property
+    def is_own_guard(self) -> bool:
+        return self.back == () and not self.defines
 
 
 @dataclass(slots=True)
@@ -59,16 +63,9 @@ class Readers:
         # These can be followed through a component that has exited.
         self.followed_far = {link for path in paths for link in path[:-1]}
         self.longest = max(map(len, paths), default=0)
-        self.ways = {slot: Ways() for slot in self.of}
         for slot, readers in self.of.items():
-            for reader in readers:
-                if reader.back == () and not reader.defines:
-                    slot.guarded = True
-                    continue
-                slot.shared, ways = True, self.ways[slot]
-                for link in reader.back or ():
-                    ways = ways.back.setdefault(link, Ways())
-                ways.readers.append(reader)
+            slot.guarded = any(reader.is_own_guard for reader in readers)
+            slot.shared = not all(reader.is_own_guard for reader in readers)
         self._reach: dict[Slot, tuple[set[Slot], set[Group]]] = {}
 
     def _note_writes(self, kind: typed.ComponentType) -> None:
@@ -148,6 +145,17 @@ class Readers:
                 return {None}
         paths = {path for source in sources for path in self._paths(source, bound)}
         return paths if len(paths) <= MOST_PATHS else {None}
+
+    def ways(self, slot: Slot, present: set[Shape]) -> Ways:
+        """From a variable to its readers among some types, its own component's guards aside."""
+        root = Ways()
+        for reader in self.of[slot]:
+            if not reader.is_own_guard and any(group.shape in present for group in reader.groups):
+                ways = root
+                for link in reader.back or ():
+                    ways = ways.back.setdefault(link, Ways())
+                ways.readers.append(reader)
+        return root
 
     def reach(self, slot: Slot) -> tuple[set[Slot], set[Group]]:
         """All the variables and guards that can depend on a variable, in any component."""

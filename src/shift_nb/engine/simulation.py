@@ -84,6 +84,7 @@ class Simulation:
         self.agenda = Agenda(self.linker)
         self.zeno = Zeno(study, self.clock, self.log)
         self.unrecorded = False  # there are jumps that the recording lacks
+        self.lapsed = False  # the kernel has broken off without noting the heap for the recording
         self.store.scope.update(
             arithmetic_scope(),
             Members=Members,
@@ -154,6 +155,8 @@ class Simulation:
             self.definitions.doubt_everything()
 
     def _begin_edit(self) -> None:
+        if self.lapsed:
+            self.publish()
         if self.k.pending:
             self.k.pending = 0
             self.definitions.doubt_everything()
@@ -164,6 +167,9 @@ class Simulation:
         """Bring the heap and the recording up to date, for reading."""
         if self.k.dirty == 2 and self.definitions.catch_up():
             self.k.dirty = 1
+        if self.lapsed:
+            self.machine.arrays["before"][:] = self.machine.arrays["words"]
+            self.lapsed = False
         if self.unrecorded and self.recorder:
             self.k.now = self.clock.now
             self.definitions.run("jumps")
@@ -184,7 +190,7 @@ class Simulation:
         take, zeno, recording = self.actions.take, self.zeno, self.recorder is not None
         k.stop_count, k.stop_offset = stop
         self.machine.deadline = deadline
-        if recording and self.unrecorded:
+        if self.lapsed or (recording and self.unrecorded):
             self.publish()
         late = False
         while True:
@@ -214,7 +220,9 @@ class Simulation:
                 return False
             definitions.hand_over()
             k.pause = 0
+            self.lapsed = recording
             status = definitions.run("advance")
+            self.lapsed = recording and status == state.FAILED
             late = time.perf_counter() > deadline
             if status != state.EVENT or k.failed:
                 self._stopped(status)

@@ -68,7 +68,7 @@ class State:
         sim.agenda.search.offering.clear()
         for c, events in list(sim.agenda.waiting.items()):
             sim.agenda.offer(c, NOTHING, events)
-        sim.unrecorded = False
+        sim.unrecorded = sim.lapsed = False
         sim.zeno.forget()
 
     def _restore_components(self, sim: Simulation) -> None:

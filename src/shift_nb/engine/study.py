@@ -10,7 +10,6 @@ from shift_nb.engine.faults import Site
 from shift_nb.engine.layout import Group, Layout
 from shift_nb.engine.ordering import Ordering
 from shift_nb.engine.readers import Readers
-from shift_nb.engine.tolerances import INVARIANT_SLACK
 
 Key = TypeVar("Key")
 
@@ -64,8 +63,8 @@ class Study:
                     isinstance(n, typed.LocalRead) or self.ordering.varies_itself(group, n)
                     for n in typed.walk(node)
                 ):
-                    slack = INVARIANT_SLACK * (sense if "<" in node.operator else -sense)
-                    given = (node.right, typed.Constant(typed.NUMBER, place, slack))
+                    way = sense if "<" in node.operator else -sense
+                    given = (node.right, typed.Constant(typed.NUMBER, place, way))
                     right = typed.Builtin(typed.NUMBER, place, "widen", given)
                     return typed.Compare(kind, place, node.operator, node.left, right)
         return node

@@ -24,9 +24,9 @@ LOOKS_PER_ATOM = 30
 # Comparisons watched at once. Beyond it, those inside quantifiers are left out.
 ATOMS = 4_000_000
 
-# An invariant's comparisons give way by this much, relative to the size of their sides,
-# since a located event overshoots its boundary a little.
-INVARIANT_SLACK = 1e-9
+# An invariant's comparisons give way, since a located event overshoots its boundary a little.
+INVARIANT_SLACK = 2e-8
+INVARIANT_SLACK_RELATIVE = 1e-12
 
 # A range reaches its last end even when rounding leaves it short by this part of a step.
 RANGE_SLACK = 1e-9

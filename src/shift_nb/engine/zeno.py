@@ -35,7 +35,7 @@ class Zeno:
 
     def forget(self) -> None:
         self.begin_instant()
-        self.instants, self.since, self.groups = 0, self.clock.now, self.log.groups
+        self.instants, self.stuck, self.since, self.groups = 0, 0, self.clock.now, self.log.groups
 
     def begin_instant(self) -> None:
         self.count = 0  # participants since time last passed
@@ -59,11 +59,13 @@ class Zeno:
         """Call when the kernel has stopped for an event."""
         self.begin_instant()
         self.instants += 1
+        self.stuck += self.clock.k.stuck
         if self.instants < limits.ZENO_INSTANTS:
             return None
         span, groups = self.clock.now - self.since, self.log.groups - self.groups
+        stuck = self.stuck == self.instants
         self.forget()
-        if span > limits.ZENO_INSTANTS * self.interval:
+        if span > limits.ZENO_INSTANTS * self.interval and not stuck:
             return None
         if not groups:
             return ZenoError(

@@ -90,7 +90,7 @@ class Actions:
         for c, slot, value in carried:
             self.definitions.stale.discard(c.address + slot.offset)
             if slot.ref >= 0:
-                self.writes.put(c, slot, value)
+                self.writes.keep(c, slot, value)
         if changes:
             self.writes.apply(changes)
         for c in exiting:

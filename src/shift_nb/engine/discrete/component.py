@@ -98,6 +98,7 @@ class Move:
             if each.through or joint
         )
         self.events = frozenset(label.event for label in labels)
+        self.any_event = labels[0].event if labels else ""
         self.alone = len(self.own) == 1 and not self.ties
         self.choosing = any(tie.mode == "one" for tie in self.ties)
         self.no_choices = (None,) * len(self.ties)

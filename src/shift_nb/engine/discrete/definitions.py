@@ -14,7 +14,7 @@ from shift_nb.compiler import typed
 from shift_nb.engine.discrete.component import Component, Wire
 from shift_nb.engine.discrete.network import Network
 from shift_nb.engine.faults import Fault
-from shift_nb.engine.layout import Group, Slot
+from shift_nb.engine.layout import Group, Shape, Slot
 from shift_nb.engine.mirror import Mirror
 from shift_nb.engine.readers import Reader, Ways
 from shift_nb.engine.study import Study
@@ -47,6 +47,8 @@ class Definitions:
         self.wires: dict[int, Wire] = {}  # by the input's cell, and by the owner's word for it
         self.functions: dict[object, Callable[[Component], Any]] = {}
         self.prepare: Callable[[], None]
+        self.present: set[Shape] = set()  # the types that have had components
+        self.ways: dict[Slot, Ways] = {}
         self.in_kernel = False
         self._open: dict[int, Cell] = {}
         self._depth = 0
@@ -177,9 +179,11 @@ class Definitions:
             self.touch(c, slot)
 
     def spread(self) -> None:
-        changed, ways = self.changed, self.readers.ways
+        changed, ways = self.changed, self.ways
         while changed:
             origin, slot = changed.pop()
+            if slot not in ways:
+                ways[slot] = self.readers.ways(slot, self.present)
             self._follow((origin,), ways[slot])
 
     def _follow(self, found: Collection[Component], ways: Ways) -> None:
@@ -237,7 +241,7 @@ class Definitions:
         if self.changed:
             self.spread()
         self.prepare()
-        if self.mirror.outdated:
+        if self.mirror.outdated or (len(self.mirror.externals) > 1 and self.mirror.bloated()):
             self.mirror.update()
         self.stale.clear()
         self.doubtful.clear()

@@ -72,6 +72,8 @@ class Linker:
         held = sorted((slot for slot in shape.slots if slot.ref >= 0), key=lambda slot: slot.ref)
         counted = [name for name in self.study.readers.counted if shape.type.is_a(name)]
         self._new.append(shape)
+        self.definitions.present.add(shape)
+        self.definitions.ways.clear()
         self.recipes[shape] = Recipe(
             first,
             functions["build", shape],

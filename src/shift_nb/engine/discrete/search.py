@@ -47,6 +47,8 @@ class Search:
 
     def starting_at(self, root: Component, moves: list[Move]) -> list[Participant] | None:
         for move in moves:
+            if move.events and root not in self.offering.get(move.any_event, ()):
+                continue
             bound = move.guard(root) if move.guard else ()
             if bound is None:
                 continue

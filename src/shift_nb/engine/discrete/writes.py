@@ -57,20 +57,24 @@ class Writes:
         if slot.shared:
             self.definitions.changed.append((c, slot))
 
+    def keep(self, c: Component, slot: Slot, value: Any) -> None:
+        """Store a value that is no news to any other component."""
+        changed = self.definitions.changed
+        before = len(changed)
+        self.put(c, slot, value)
+        del changed[before:]
+
     def put_all(self, c: Component, slots: Sequence[Slot], values: Sequence[Any]) -> None:
         for slot, value in zip(slots, values, strict=True):
             self.put(c, slot, value)
 
     def fill(self, c: Component, slots: Sequence[Slot], values: Sequence[Any]) -> None:
         """For a new component that nothing has read."""
-        changed = self.definitions.changed
-        before = len(changed)
         for i, slot in enumerate(slots):
             if slot.kind == "number":
                 self.store.heap[c.address + slot.offset] = values[i]
             else:
-                self.put(c, slot, values[i])
-        del changed[before:]
+                self.keep(c, slot, values[i])
 
     def update(self, c: Component, slot: Slot, operator: str, items: Any) -> None:
         members = c.refs[slot.ref]
@@ -172,7 +176,11 @@ class Writes:
             if operator != ":=":
                 self.update(owner, slot, operator, value)
             # An equal set may be in another order.
-            elif not slot.shared or slot.boxed or definitions.stored(owner, slot) != value:
+            elif (
+                slot.boxed
+                or not (slot.shared or slot.guarded or slot.indexed)
+                or definitions.stored(owner, slot) != value
+            ):
                 self.put(owner, slot, value)
 
     def apply_now(self, writes: list[Write]) -> None:
@@ -222,7 +230,7 @@ class Writes:
             self.store.words[word] = 0
             self.definitions.stale.discard(cell)
             if slot.ref >= 0:
-                self.put(wire.target, slot, wire.target.refs[slot.ref])
+                self.keep(wire.target, slot, wire.target.refs[slot.ref])
 
     def undo(self) -> None:
         while self.journal:

@@ -51,7 +51,7 @@ class ScriptWriter:
             sources = [*group.state.algebraic, *group.connections]
             for source in (source for source in sources if ("value", source) not in self.names):
                 code = self._begin(source.variable.name)
-                text = code.owned(source.value)
+                text = code.for_variable(source.value)
                 numeric = source.variable.type.kind == "number"
                 code.emit(f"return {code.finite(text, source.place) if numeric else text}")
                 self._end(code, "value", source)
@@ -113,11 +113,11 @@ class ScriptWriter:
                     code.temporary(f"({indexes})") if indexes else "()",
                 ]
             if assign not in late:
-                writes[assign].append(code.named(code.owned(assign.value)))
+                writes[assign].append(code.named(code.for_variable(assign.value)))
         for assign in assigns:
             if assign in late:
                 code.subject = "a creation"
-                writes[assign].append(code.named(code.owned(assign.value)))
+                writes[assign].append(code.named(code.for_variable(assign.value)))
         for assign, parts in writes.items():
             if assign.target:
                 code.write(assign.target, assign.operator, assign.place, *parts)

@@ -20,6 +20,8 @@ from shift_nb.limits import RANGE_LENGTH
 LONGEST = 160
 
 RENAMED = {"pow": "power", "round": "rint", "rem": "fmod", "min": "least", "max": "most"}
+# What changes sign where a function has a pole, or ends.
+EDGES = {"tan": "cos({0})", "asin": "1.0 - {0} * {0}", "acos": "1.0 - {0} * {0}"}
 
 
 class Expressions(ABC):
@@ -32,6 +34,7 @@ class Expressions(ABC):
         self.serial = 0
         self.locals: dict[typed.Local, str] = {}
         self.subject = ""
+        self._kept: set[Expression] = set()
 
     @abstractmethod
     def default(self, kind: ValueType) -> str: ...
@@ -83,6 +86,11 @@ class Expressions(ABC):
     def owned(self, node: Expression) -> str:
         """The value, for keeping."""
         return self.value(node)
+
+    def for_variable(self, node: Expression) -> str:
+        """As `owned`, and the items of a new set or array must be finite."""
+        self._kept.add(node)
+        return self.owned(node)
 
     def atom(self, text: str, *of: Expression) -> None:  # noqa: B027
         """Note a number whose sign decides a comparison or a kink."""
@@ -263,6 +271,8 @@ class Expressions(ABC):
             self.steps(f"divide({first}, {rest[0]})", node)
         elif name in ("sin", "cos", "tan"):
             self.pace(f"{first} / {math.pi}", node)
+        if name in EDGES:
+            self.atom(EDGES[name].format(first), node)
         return f"{name}({', '.join([first, *rest])})"
 
     def _if(self, node: typed.If) -> str:
@@ -332,19 +342,21 @@ class Expressions(ABC):
         items, kind = self.begin(node.type), node.type
         if isinstance(node, typed.Collection):
             for item in node.items:
-                self.add(items, self._element(item), kind, len(node.items) == 1)
+                self.add(items, self._element(item, node), kind, len(node.items) == 1)
         elif isinstance(node, typed.Range):
             with self.each(node, typed.Local("", typed.NUMBER)) as number:
                 self.add(items, number, kind, True)
         else:
             with self._matches(node):
-                self.add(items, self._element(node.element), kind, _filters(node))
+                self.add(items, self._element(node.element, node), kind, _filters(node))
                 if len(node.domains) > 1:
                     self.refuse(f"{self.length(items)} > {RANGE_LENGTH}", "long", node.place)
         return self.finish(items, kind)
 
-    def _element(self, node: Expression) -> str:
-        text = self.owned(node)
+    def _element(self, node: Expression, of: Expression) -> str:
+        if of not in self._kept:
+            return self.owned(node)
+        text = self.for_variable(node)
         if node.type.kind != "number" or isinstance(node, typed.Constant | typed.Read):
             return text
         subject, self.subject = self.subject, f"an item in {self.subject}"

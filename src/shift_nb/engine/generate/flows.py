@@ -8,7 +8,7 @@ from itertools import groupby
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
 from shift_nb.engine.generate.kernel_dialect import KernelDialect
-from shift_nb.engine.kernel.state import EVERY, FOR_GUARDS, FOR_RATES, RISING
+from shift_nb.engine.kernel.state import AHEAD, AT_REST, EVERY, FOR_GUARDS, FOR_RATES
 from shift_nb.engine.layout import LATCH_BITS, Group
 from shift_nb.engine.ordering import Pass, can_fail
 from shift_nb.engine.study import Study
@@ -66,7 +66,7 @@ def _inline(code: KernelDialect, roots: Iterable[Expression], job: int) -> None:
 
 def _define(code: KernelDialect, source: typed.Equation | typed.Connection, check: bool) -> str:
     code.subject = source.variable.name
-    value = code.value(source.value)
+    value = code.for_variable(source.value)
     check = check and source.variable.type.kind == "number"
     return code.finite(value, source.place) if check else value
 
@@ -74,6 +74,11 @@ def _define(code: KernelDialect, source: typed.Equation | typed.Connection, chec
 def definitions(study: Study, work: Pass) -> str:
     code = KernelDialect(study, work.group)
     code.chain = work.definitions[0].chain
+    # Should one fail, none may be left pointing at memory that has been given to something else.
+    for definition in (each for each in work.definitions if each.slot.ref >= 0):
+        target = _target(code, definition.source)
+        with code.block(f"if mode & {definition.jobs} and {target or 1}"):
+            code.emit(f"{code.cell(definition.slot, target)} = 0")
     for jobs, alike in groupby(work.definitions, key=lambda definition: definition.jobs):
         with code.block(f"if mode & {jobs}"):
             for definition in alike:
@@ -97,8 +102,10 @@ def _target(code: KernelDialect, source: typed.Equation | typed.Connection) -> s
 def guards(study: Study, group: Group, locating: bool) -> tuple[str, bool, int]:
     """The function, whether it has work while time passes, and how many latch words it uses."""
     tests = [(t.guard, bool(t.labels)) for t in group.transitions if t.guard]
+    broken = None
     if invariant := study.invariant(group):
-        tests.append((typed.Builtin(typed.LOGICAL, invariant.place, "not", (invariant,)), False))
+        broken = typed.Builtin(typed.LOGICAL, invariant.place, "not", (invariant,))
+        tests.append((broken, False))
     restless = [test for test in tests if study.ordering.varies(group, test[0])]
     code = KernelDialect(study, group, watching=True)
     code.with_atoms = locating
@@ -111,7 +118,8 @@ def guards(study: Study, group: Group, locating: bool) -> tuple[str, bool, int]:
     code.emit("risen = 0")
     _inline(code, [guard for guard, _ in restless], FOR_GUARDS)
     for guard in (guard for guard, labelled in restless if not labelled):
-        code.emit(f"risen |= {code.value(guard)}")
+        counts = f" and mode != {AHEAD}" * (guard is broken)
+        code.emit(f"risen |= {code.value(guard)}{counts}")
     waiting = [guard for guard, labelled in restless if labelled]
     words = range(0, len(waiting), LATCH_BITS)
     for word, first in enumerate(words):
@@ -120,7 +128,7 @@ def guards(study: Study, group: Group, locating: bool) -> tuple[str, bool, int]:
             code.emit(f"{true} |= {code.value(guard)} << {bit}")
         code.emit(f"W[c + {held + 1}] = {true}")
         news = f"({true} | W[c + {held}]) ^ W[c + {held}]"
-        code.emit(f"risen |= {news} if mode == {RISING} else {true} if mode == {EVERY} else 0")
+        code.emit(f"risen |= {true} if mode == {EVERY} else 0 if mode == {AT_REST} else {news}")
     code.with_atoms = False
     with code.block(f"if mode == {EVERY}"):
         for guard, _ in (test for test in tests if test not in restless):

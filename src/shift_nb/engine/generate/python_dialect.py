@@ -152,7 +152,7 @@ class PythonDialect(Expressions):
 
     def initial(self, variable: typed.Variable, node: Expression) -> str:
         outer, self.subject = self.subject, f"the initial value of {variable.name}"
-        text = self.named(self.owned(node))
+        text = self.named(self.for_variable(node))
         if variable.type.kind == "number" and not isinstance(node, typed.Read):
             self.finite(text, node.place)
         self.subject = outer

@@ -61,7 +61,7 @@ def advance(k: Kernel) -> int:
 
 def enter(k: Kernel) -> int:
     k.pending = 0
-    k.calm = 0
+    k.calm, k.fresh, k.stuck = 0, 1, 0
     k.risen = 0
     if (k.dirty == 2 and catch_up(k)) or plan(k):
         return 1
@@ -149,6 +149,7 @@ def step(k: Kernel) -> int:
         k.to_count, k.to_offset = k.count + 1, 0.0
     else:
         set_end(k)
+    k.fresh = 0
     toil(k, k.size + 16)
     return 0
 

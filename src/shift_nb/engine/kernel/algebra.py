@@ -14,6 +14,7 @@ from shift_nb.engine.kernel.state import (
     OF_GROUP,
     OF_PASS,
     PASS_ROW,
+    POINTS,
     ROOM_LINKS,
     STACK,
     TARGET,
@@ -74,8 +75,11 @@ def refresh(k: Kernel, job: int) -> int:
         wanted = k.passes[row + JOBS] & job
         if k.chaining and k.passes[row + CELL]:
             while link < k.link_count and k.links[link * LINK_ROW + OF_PASS] == k.due[i]:
-                if wanted and not k.failed and k.links[link * LINK_ROW + DONE] != k.epoch:
-                    follow(k, link)
+                if wanted and k.links[link * LINK_ROW + DONE] != k.epoch:
+                    if not k.failed:
+                        follow(k, link)
+                    elif k.passes[row + POINTS]:
+                        k.words[k.links[link * LINK_ROW + OF_CELL]] = 0
                 link += 1
         elif wanted:
             invoke(k, k.passes[row + FUNCTION], k.passes[row + OF_GROUP], job, 0)

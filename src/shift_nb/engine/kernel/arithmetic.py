@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shift_nb.engine.tolerances import RANGE_SLACK
+from shift_nb.engine.tolerances import INVARIANT_SLACK, INVARIANT_SLACK_RELATIVE, RANGE_SLACK
 
 
 def _quiet(fast: Callable[..., float], exact: Callable[..., float]) -> Callable[..., float]:
@@ -96,5 +96,5 @@ def range_length(first: float, last: float, step: float) -> float:
     return most(0.0, floor(steps + RANGE_SLACK) + 1.0)
 
 
-def widen(bound: float, slack: float) -> float:
-    return bound + slack * (1.0 + abs(bound))
+def widen(bound: float, way: float) -> float:
+    return bound + way * (INVARIANT_SLACK + INVARIANT_SLACK_RELATIVE * abs(bound))

@@ -11,7 +11,7 @@ from shift_nb.engine.kernel.guards import (
     watch,
 )
 from shift_nb.engine.kernel.integrate import place
-from shift_nb.engine.kernel.state import BLOWN, FAULT, RISING, Kernel, toil
+from shift_nb.engine.kernel.state import AHEAD, BLOWN, FAULT, RISING, Kernel, toil
 from shift_nb.engine.tolerances import (
     BRACKET,
     BRACKET_IN_STEPS,
@@ -22,9 +22,13 @@ from shift_nb.engine.tolerances import (
 
 
 def look(k: Kernel, at: float, stream: int) -> int:
+    return look_for(k, at, stream, RISING)
+
+
+def look_for(k: Kernel, at: float, stream: int, mode: int) -> int:
     k.looks -= 1
     place(k, at)
-    risen = watch(k, stream, RISING)
+    risen = watch(k, stream, mode)
     toil(k, k.size + k.lengths[stream])
     return risen
 
@@ -95,6 +99,7 @@ def bracket(k: Kernel, left: float, right: float, flipped: int) -> int:
     a = noted_atom(k, k.low, 0.0) if flipped else -1.0
     b = noted_atom(k, k.high, 0.0) if flipped else 1.0
     positive = a > 0.0
+    k.stuck = k.fresh and left == 0.0 and (not flipped or abs(a) <= k.noise)
     side, tries, width, edge = 0, 0, right - left, 0.5 * tolerance
     while right - left > tolerance and not k.failed:
         share = a / (a - b) if a != b else 0.5
@@ -131,14 +136,14 @@ def coincide(k: Kernel, at: float, risen: int) -> int:
     slack = min(k.instant / k.h, 1.0)
     if not risen and k.latching:
         latch(k)
-    later = look(k, at + slack, THIRD)
+    later = look_for(k, at + slack, THIRD, AHEAD)
     if k.failed == FAULT or k.failed == BLOWN:
         # What goes wrong beyond the end is the next step's affair.
         k.failed = 0
         later = 0
     if later > risen:
         nudge = slack * 1e-6
-        while nudge < slack and look(k, at + nudge, THIRD) < later:
+        while nudge < slack and look_for(k, at + nudge, THIRD, AHEAD) < later:
             nudge *= 4.0
         at += min(nudge, slack)
         risen = later

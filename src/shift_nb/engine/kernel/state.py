@@ -9,7 +9,8 @@ Ints = MutableSequence[int]
 FOR_RATES, FOR_GUARDS, FOR_CHECKS, FOR_SAMPLES, FOR_ALL = 1, 2, 4, 8, 16
 
 # Which true guards `watch` reports, beside those of transitions without labels.
-AT_REST, RISING, EVERY = 0, 1, 2
+# AHEAD is RISING less the broken invariants, which are nothing to wait for.
+AT_REST, RISING, AHEAD, EVERY = 0, 1, 2, 3
 
 # Why `advance` returns.
 REACHED, EVENT, PAUSED, FAILED = 0, 1, 2, 3
@@ -25,9 +26,10 @@ ROOM_SAMPLES, ROOM_JUMPS, CALL = 6, 7, 8
 RATES, STRIDE, WATCH, RESTLESS, WIDTH, OFFSETS, LATCH, LATCH_WORDS, SHAPE, EXITED = range(10)
 GROUP_ROW = 10
 
-# A row of `Kernel.passes`. CELL and TARGET say what a chained definition writes.
-FUNCTION, OF_GROUP, JOBS, CELL, TARGET = range(5)
-PASS_ROW = 5
+# A row of `Kernel.passes`. The last three say where a chained definition writes, and whether
+# that is a link or a place in the pool.
+FUNCTION, OF_GROUP, JOBS, CELL, TARGET, POINTS = range(6)
+PASS_ROW = 6
 
 # A row of `Kernel.links`, which has one for each chained definition of each component.
 OF_PASS, OF_COMPONENT, OF_CELL, DONE, STACK = range(5)
@@ -129,6 +131,8 @@ class Kernel:
     calm: int
     noise: float
     looks: int
+    fresh: int  # this is the first step since Python's writes
+    stuck: int  # the event's comparison has not left the noise since the last one
     segment: int
     atom: int
     left: float
@@ -198,7 +202,7 @@ def toil(k: Kernel, amount: int) -> int:
     """Count work, and now and then let Python look at the clock and at Interrupt."""
     k.work += amount
     if k.work > k.budget:
-        return request(k, POLL, 0)
+        return 1 if k.failed == HALTED else request(k, POLL, 0)
     return 0
 
 

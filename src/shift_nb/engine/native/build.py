@@ -11,16 +11,25 @@ from shift_nb.engine.native.translate import Unit, parse
 
 # Copies of these in each of their callers would cost more time to compile than they save.
 SHARED = {
-    *("blame", "catch_up", "contains", "first_flip", "interpolate", "leave", "look", "noted_atom"),
+    *(
+        "blame",
+        "catch_up",
+        "contains",
+        "first_flip",
+        "interpolate",
+        "leave",
+        "look_for",
+        "noted_atom",
+    ),
     *("place", "refresh", "remember", "rewind", "search", "shorten", "write_jump", "find_slopes"),
 }
 
 # Compiling the kernel is most of the wait before a first step, so effort goes only where it pays.
 # These run at every step, and are short or have one caller.
-INLINED = {"bits", "column_of", "move_on", "rk4", "step", "toil", "weigh"}
+INLINED = {"bits", "look", "column_of", "move_on", "rk4", "step", "toil", "weigh"}
 # These run once for an event, and have no loop over the components.
 PLAIN = {
-    *("blame", "blow", "bracket", "catch_up", "coincide", "enter", "euler", "leave", "look"),
+    *("blame", "blow", "bracket", "catch_up", "coincide", "enter", "euler", "leave", "look_for"),
     *("retreat", "scan", "search", "set_end", "shorten", "suspect", "write_jump", "adapt"),
 }
 # Past this many characters of source, LLVM's full pipeline costs tenths of a second to gain little.
