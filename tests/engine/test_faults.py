@@ -192,7 +192,8 @@ def test_nothing_follows_a_set_whose_definition_has_failed(chained, engine):
         f"""type C {{ output number k := 1 }}
         type A {{ output continuous number x; array(number) v; set(C) S; A peer;
           flow default {{ x' = 1; v = [x + i + 0.1 : i in [1 .. floor(x) * 20]];
-                          S = {{if x < 1 then c else find {{d : d in {{c}} | x < 0}}}} {chained} }} }}
+                          S = {{if x < 1 then c else find {{d : d in {{c}} | x < 0}}}}
+                              {chained} }} }}
         type B {{ output number n; flow default {{ n = count {{j : j in S(a) | k(j) > 0}} }} }}
         global C c := create(C); global A first := create(A), a := create(A);
         global B b := create(B);""",

@@ -37,11 +37,8 @@ class Dice:
 class Actions:
     def __init__(self, linker: Linker, writes: Writes, log: Log, seed: int) -> None:
         self.linker, self.writes, self.log = linker, writes, log
-        self.definitions, self.store, self.network = (
-            writes.definitions,
-            writes.store,
-            writes.network,
-        )
+        self.definitions, self.store = writes.definitions, writes.store
+        self.network = writes.network
         self.looked, self.alarm = writes.looked, self.store.machine.alarm
         self.dice = Dice(seed)
 
@@ -57,12 +54,14 @@ class Actions:
             for c, move, bound in participants:
                 if move.do:
                     move.do(c, bound, writes)
+                # Leaving is the cure for a definition that has just failed.
                 for slot in move.carried:
-                    carried.append(self._last_value(c, slot))
+                    carried.append((c, slot, self.definitions.last_good(c, slot)))
                 if not move.target.live and self.definitions.wires:
                     cut += self._wires_of(c)
             for wire in cut:
-                carried.append(self._last_value(wire.target, self.writes.cells(wire)[2]))
+                c, slot = wire.target, wire.slot
+                carried.append((c, slot, self.definitions.last_good(c, slot)))
             changes = self.writes.resolve(writes) if writes else None
         except BaseException:
             self.undo(drawn)
@@ -97,17 +96,12 @@ class Actions:
             self._retire(c)
             store.exited[c.id] = store.remains(c)
 
-    def _last_value(self, c: Component, slot: Slot) -> tuple[Component, Slot, Any]:
-        # Leaving is the cure for a definition that has just failed, as on a link turning nil.
-        return c, slot, self.definitions.last_good(c, slot)
-
     def _wires_of(self, c: Component) -> list[Wire]:
-        shape = c.mode.shape
-        offsets = [
-            *shape.connections.values(),
-            *(s.offset for s in self.linker.recipes[shape].inputs),
-        ]
-        return list(filter(None, (self.definitions.wires.get(c.address + o) for o in offsets)))
+        found = (
+            self.definitions.wires.get(c.address + offset)
+            for offset in self.linker.recipes[c.mode.shape].wired
+        )
+        return [wire for wire in found if wire]
 
     def _retire(self, c: Component) -> None:
         del self.store.live[c.id]

@@ -28,11 +28,8 @@ FEW = 4
 
 class Agenda:
     def __init__(self, linker: Linker) -> None:
-        self.recipes, self.definitions, self.store = (
-            linker.recipes,
-            linker.definitions,
-            linker.store,
-        )
+        self.recipes, self.definitions = linker.recipes, linker.definitions
+        self.store = linker.store
         self.network, self.looked = self.definitions.network, self.definitions.looked
         self.search = Search(self.network)
         self.queue: list[int] = []
@@ -137,7 +134,7 @@ class Agenda:
             mode = c.mode
             if mode.labelled or c in waiting:
                 self._offer(c)
-            if (mode.moves or mode.invariant) and c.id not in queued:
+            if (mode.acts_alone or c in waiting) and c.id not in queued:
                 queued.add(c.id)
                 heappush(self.queue, c.id)
         self.looked.clear()

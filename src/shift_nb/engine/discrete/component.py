@@ -109,11 +109,17 @@ class Move:
         self.redefined: list[Slot] = []
 
 
-@dataclass(eq=False)
 class Wire:
-    owner: Component
-    connection: typed.Connection
-    target: Component
+    """A connection in force. `word` is where the owner's record holds the target's address."""
+
+    __slots__ = ("cell", "connection", "owner", "slot", "target", "word")
+
+    def __init__(
+        self, owner: Component, connection: typed.Connection, target: Component, slot: Slot
+    ) -> None:
+        self.owner, self.connection, self.target, self.slot = owner, connection, target, slot
+        self.word = owner.address + owner.mode.shape.connections[connection]
+        self.cell = target.address + slot.offset
 
 
 Participant = tuple[Component, Move, tuple[Any, ...]]
@@ -136,6 +142,9 @@ class Mode:
         self.shape, self.live = self.group.shape, not self.group.exited
         # Only a true guard lets a member move, so the kernel can tell who might.
         self.guarded = all(t.guard and not t.labels for t in self.group.transitions)
+        self.acts_alone = bool(self.group.state.invariant) or not all(
+            t.labels for t in self.group.transitions
+        )
         self.addresses: Any = ()  # the members, for the kernel
 
     def add(self, move: Move) -> None:

@@ -263,10 +263,7 @@ class Definitions:
     def unsettle_everything(self) -> None:
         self.k.dirty = 2
         self.doubtful.clear()
-        self.stale.update(
-            wire.target.address + self.layout.slots[wire.connection.variable].offset
-            for wire in self.wires.values()
-        )
+        self.stale.update(wire.cell for wire in self.wires.values())
         for mode in self.store.modes:
             self.stale.update(
                 c.address + slot.offset for slot in mode.equations for c in mode.members

@@ -24,7 +24,7 @@ class Recipe:
     sets: list[int]
     joints: list[Mode]
     census: list[Slot]
-    inputs: list[Slot]  # those that can be connected
+    wired: list[int]  # the offsets of its connections, and of inputs that can be connected
     first_id: int
 
 
@@ -71,6 +71,7 @@ class Linker:
             joint.add(Move(labels, self.layout, joint=True))
         held = sorted((slot for slot in shape.slots if slot.ref >= 0), key=lambda slot: slot.ref)
         counted = [name for name in self.study.readers.counted if shape.type.is_a(name)]
+        inputs = [slot for slot in shape.slots if slot.computed and slot.variable.role == "input"]
         self._new.append(shape)
         self.definitions.present.add(shape)
         self.definitions.ways.clear()
@@ -81,7 +82,7 @@ class Linker:
             [slot.ref for slot in held if slot.kind == "set"],
             joints,
             [self.layout.slots[self.layout.census[name]] for name in counted],
-            [slot for slot in shape.slots if slot.computed and slot.variable.role == "input"],
+            [*shape.connections.values(), *(slot.offset for slot in inputs)],
             self.store.next_id,
         )
         return self.recipes[shape]

@@ -208,23 +208,18 @@ class Writes:
             self.unwire(old)
         elif slot.ref < 0:
             self.journal.append((self.put, target, slot, self.definitions.stored(target, slot)))
-        wire = Wire(owner, connection, target)
+        wire = Wire(owner, connection, target, slot)
         self.journal.append((self.unwire, wire))
         self.wire(wire)
 
-    def cells(self, wire: Wire) -> tuple[int, int, Slot]:
-        slot = self.definitions.layout.slots[wire.connection.variable]
-        word = wire.owner.address + wire.owner.mode.shape.connections[wire.connection]
-        return word, wire.target.address + slot.offset, slot
-
     def wire(self, wire: Wire) -> None:
-        word, cell, slot = self.cells(wire)
+        word, cell, slot = wire.word, wire.cell, wire.slot
         self.definitions.wires[word] = self.definitions.wires[cell] = wire
         self.store.words[word] = wire.target.address
         self.definitions.unsettle(wire.target, [slot])
 
     def unwire(self, wire: Wire) -> None:
-        word, cell, slot = self.cells(wire)
+        word, cell, slot = wire.word, wire.cell, wire.slot
         if self.definitions.wires.get(cell) is wire:
             del self.definitions.wires[word], self.definitions.wires[cell]
             self.store.words[word] = 0
