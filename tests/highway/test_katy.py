@@ -31,6 +31,11 @@ def test_nobody_collides_at_high_demand(concept, seed):
     assert result["created"] >= 390
 
 
+def test_a_vehicle_that_is_overtaken_as_it_comes_into_view_still_merges():
+    # With this seed every vehicle of entry 3 meets a faster one that is just behind it.
+    assert measures(katy_corridor("autonomous", "+50%", 5, record=False).run(330))["dropped"] == 0
+
+
 def test_every_vehicle_is_accounted_for_at_all_times_in_a_jam():
     world = katy_corridor("autonomous", (3100, 3100, 0), record=False)
     results = [accounted(world.run(12.25)) for _ in range(14)]
