@@ -22,6 +22,7 @@ GUARDS = {
     "when t > 1": lambda me, all_: me["t"] > 1,
 }
 ACTIONS = ["", "", "flag := not flag;", "a := b; b := a;", "a := nil;", "s -:= a;", "g +:= self;"]
+ACTIONS += ["g -:= a;", "s +:= if b = nil then self else b;"]
 
 
 def random_label(rng):

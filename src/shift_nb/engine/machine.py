@@ -106,6 +106,8 @@ class Machine:
     def bind(self, name: str, array: Array) -> None:
         self.arrays[name] = array
         setattr(self.k, name, self._reference(array))
+        if name == "fired":
+            self.fired = array.data
         if name in TWINS:
             setattr(self.k, TWINS[name], self._reference(array.view(np.float64)))
 

@@ -65,7 +65,7 @@ class State:
             sim.recorder.go_on_from(self.chunks)
             sim.recorder.stride = self.stride
         sim.network.rebuild()
-        sim.agenda.search.offering.clear()
+        sim.network.offering.clear()
         for c, events in list(sim.agenda.waiting.items()):
             sim.agenda.offer(c, NOTHING, events)
         sim.unrecorded = sim.lapsed = False

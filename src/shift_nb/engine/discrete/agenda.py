@@ -116,7 +116,7 @@ class Agenda:
 
     def look_at_fired(self) -> None:
         store = self.store
-        fired = store.machine.arrays["fired"].data
+        fired = store.machine.fired
         for i in range(store.k.risen):
             self.looked[store.live[store.words[fired[i] + ID]]] = None
 
@@ -158,7 +158,7 @@ class Agenda:
             self.seeds.pop(c, None)
 
     def offer(self, c: Component, old: frozenset[str], events: frozenset[str]) -> None:
-        offering = self.search.offering
+        offering = self.network.offering
         for event in old - events:
             offering[event].discard(c)
         for event in events - old:

@@ -48,7 +48,9 @@ class Network:
         self._indexed = {s: [x for x in s.slots if x.indexed] for s in layout.all_shapes}
         # For each event and variable: which types listen through it, themselves or by a joint.
         hearing: dict[str, dict[Slot | None, Hearers]] = {}
-        self.namers: dict[Slot, set[Shape]] = {}
+        # For each event, at least those components that have a true guard on a transition with it.
+        self.offering: dict[str, set[Component]] = {}
+        self.asking_all: dict[Slot, set[tuple[Shape, str]]] = {}
         self.named_by: dict[Shape, set[Slot]] = {shape: set() for shape in layout.all_shapes}
         for shape in layout.all_shapes:
             own = [(ITSELF, transition.labels) for transition in shape.type.transitions]
@@ -58,10 +60,13 @@ class Network:
                     by_slot = hearing.setdefault(label.event, {})
                     by_slot.setdefault(slot, {}).setdefault(shape, {})[who] = None
                     if slot:
-                        self.namers.setdefault(slot, set()).add(shape)
                         self.named_by[shape].add(slot)
+                    if slot and label.mode == "all":
+                        self.asking_all.setdefault(slot, set()).add((shape, label.event))
         self.hearing = {event: list(by_slot.items()) for event, by_slot in hearing.items()}
-        self.hear_globals = {s for slot, of in self.namers.items() if slot.is_global for s in of}
+        self.hear_globals = {
+            s for s, slots in self.named_by.items() if any(x.is_global for x in slots)
+        }
         # Those who listen through a global, until one of their types is created or exits.
         self.audiences: dict[tuple[str, Slot], Audience] = {}
         # The listeners of those who have many, until a link to them changes.

@@ -39,8 +39,7 @@ class Choice:
 class Search:
     def __init__(self, network: Network) -> None:
         self.network, self.alarm = network, network.store.machine.alarm
-        # For each event, at least those components that have a true guard on a transition with it.
-        self.offering: dict[str, set[Component]] = {}
+        self.offering = network.offering
         # Known to be in no collective transition, until the next one is taken.
         self.hopeless: set[Component] = set()
         self._laggards: dict[tuple[Component, Slot | None, str], list[Component]] = {}

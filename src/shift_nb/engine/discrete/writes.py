@@ -105,17 +105,16 @@ class Writes:
             self.network.link(c, slot, won)
         if not slot.named:
             return
-        looked = self.looked
+        # Whatever has become possible includes one of these, unless an `all` was rid of a laggard.
         for target in lost + won:
-            looked[target] = None
-        if slot.is_global:
-            holders = [h for shape in self.network.namers[slot] for h in self.store.members(shape)]
-        else:
-            holders = [c]
-        for holder in holders:
-            looked[holder] = None
-            if holder.joints:
-                self.look_at_partners(holder)
+            self.looked[target] = None
+        for shape, event in self.network.asking_all.get(slot, ()) if lost else ():
+            offering = self.network.offering.get(event, ())
+            for holder in self.store.members(shape) if slot.is_global else (c,):
+                if holder in offering:
+                    self.looked[holder] = None
+                if holder.joints:
+                    self.look_at_partners(holder)
 
     def look_at_partners(self, c: Component) -> None:
         for slot in self.network.named_by[c.mode.shape]:
@@ -175,12 +174,10 @@ class Writes:
                 continue
             if operator != ":=":
                 self.update(owner, slot, operator, value)
-            # An equal set may be in another order.
-            elif (
-                slot.boxed
-                or not (slot.shared or slot.guarded or slot.indexed)
-                or definitions.stored(owner, slot) != value
-            ):
+            elif slot.kind == "number" and not (slot.shared or slot.guarded):
+                self.store.heap[owner.address + slot.offset] = value
+            # Writing what is there already is no news, but an equal set may be in another order.
+            elif slot.boxed or definitions.stored(owner, slot) != value:
                 self.put(owner, slot, value)
 
     def apply_now(self, writes: list[Write]) -> None:
