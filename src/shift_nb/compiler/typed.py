@@ -377,7 +377,9 @@ class Program:
 
 @cache
 def _branches(kind: type) -> tuple[str, ...]:
-    return tuple(member.name for member in fields(kind) if re.search("Expression|Former", str(member.type)))
+    return tuple(
+        member.name for member in fields(kind) if re.search("Expression|Former", str(member.type))
+    )
 
 
 def children(expression: Expression) -> list[Expression]:
