@@ -69,11 +69,12 @@ class Actions:
 
         # Nothing fails from here on.
         self.writes.journal.clear()
-        store, words, rows, group = self.store, self.store.words, self.log.open, self.log.groups
+        store, words, group = self.store, self.store.words, self.log.groups
+        rows: list[float] = []
         self.log.groups = group + 1
         exiting = []
         for c, move, _ in participants:
-            rows.fromlist([now, group, c.id, move.code])
+            rows += now, group, c.id, move.code
             words[c.address + STAMP] += 1
             # One that stays in its state is looked at again only if a write concerns its guards.
             if move.target is not c.mode:
@@ -84,6 +85,7 @@ class Actions:
                     self.definitions.unsettle(c, move.redefined)
                 if not move.target.live:
                     exiting.append(c)
+        self.log.open.fromlist(rows)
         for wire in cut:
             self.writes.unwire(wire)
         for c, slot, value in carried:

@@ -159,10 +159,10 @@ class Agenda:
 
     def offer(self, c: Component, old: frozenset[str], events: frozenset[str]) -> None:
         offering = self.network.offering
-        for event in old - events:
+        for event in old:
             offering[event].discard(c)
-        for event in events - old:
-            offering.setdefault(event, set()).add(c)
+        for event in events:
+            offering[event].add(c)
         if events:
             self.waiting[c] = events
         else:
@@ -224,20 +224,17 @@ class Agenda:
             joint = type(c) is Joint
             for event in c.mode.by_event if joint else waiting[c]:
                 audience = NOBODY if joint else network.listeners(c, event)
-                speaks = len(audience) <= FEW or search.all_ready(c, None, event, audience)
-                lists: list[Iterable[Component]] = [audience] if speaks else []
-                for move in c.mode.by_event[event]:
-                    for tie in move.ties:
-                        if tie.event != event:
-                            continue
-                        held = network.through(c, tie)
-                        if tie.mode == "one":
-                            lists.append(search.ready_members(c, tie))
-                        elif tie.mode != "all":
-                            lists.append((held,))
-                        elif search.all_ready(c, tie.slot, event, held):
-                            lists.append(held)
-                for partner in chain(*lists):
+                heard = len(audience) <= FEW or search.all_ready(c, None, event, audience)
+                partners: Iterable[Component] = audience if heard else ()
+                for tie in c.mode.ties.get(event, ()):
+                    held = network.through(c, tie)
+                    if tie.mode == "one":
+                        partners = chain(partners, search.ready_members(c, tie))
+                    elif tie.mode != "all":
+                        partners = chain(partners, (held,))
+                    elif search.all_ready(c, tie.slot, event, held):
+                        partners = chain(partners, held)
+                for partner in partners:
                     ready = type(partner) is Joint or event in waiting.get(partner, NOTHING)
                     if ready and partner not in found:
                         found.add(partner)

@@ -99,7 +99,8 @@ class Move:
         )
         self.events = frozenset(label.event for label in labels)
         self.any_event = labels[0].event if labels else ""
-        self.alone = len(self.own) == 1 and not self.ties
+        self.asks = len(self.ties) == len(labels) == 1
+        self.answers = len(self.own) == len(labels) == 1
         self.choosing = any(tie.mode == "one" for tie in self.ties)
         self.no_choices = (None,) * len(self.ties)
         self.guard: Callable[[Component], tuple[Any, ...] | None] | None = None
@@ -134,6 +135,7 @@ class Mode:
     moves: list[Move] = field(default_factory=list)
     labelled: list[Move] = field(default_factory=list)
     by_event: dict[str, list[Move]] = field(default_factory=dict)
+    ties: dict[str, list[Tie]] = field(default_factory=dict)
     equations: dict[Slot, typed.Equation] = field(default_factory=dict)
     invariant: Callable[[Component], object] | None = None
 
@@ -153,3 +155,5 @@ class Mode:
             self.labelled.append(move)
         for event in move.events:
             self.by_event.setdefault(event, []).append(move)
+        for tie in move.ties:
+            self.ties.setdefault(tie.event, []).append(tie)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from itertools import count
 from operator import attrgetter
@@ -49,7 +50,7 @@ class Network:
         # For each event and variable: which types listen through it, themselves or by a joint.
         hearing: dict[str, dict[Slot | None, Hearers]] = {}
         # For each event, at least those components that have a true guard on a transition with it.
-        self.offering: dict[str, set[Component]] = {}
+        self.offering: defaultdict[str, set[Component]] = defaultdict(set)
         self.asking_all: dict[Slot, set[tuple[Shape, str]]] = {}
         self.named_by: dict[Shape, set[Slot]] = {shape: set() for shape in layout.all_shapes}
         for shape in layout.all_shapes:

@@ -22,8 +22,8 @@ NO_CHOICE = -1
 
 # A move, its guard's witnesses, and the member chosen for each of its ties that says `one`.
 Option = tuple[Move, tuple[Any, ...], tuple[Component | None, ...]]
-# Who, whose event, which, the choice to blame, and a listener that is known to name it already.
-Duty = tuple[Component, Component, str, int, Component | None]
+# Who, whose event, which, and the choice to blame.
+Duty = tuple[Component, Component, str, int]
 
 
 @dataclass(slots=True)
@@ -46,14 +46,17 @@ class Search:
 
     def starting_at(self, root: Component, moves: list[Move]) -> list[Participant] | None:
         for move in moves:
-            if move.events and root not in self.offering.get(move.any_event, ()):
+            if move.events and root not in self.offering[move.any_event]:
                 continue
             bound = move.guard(root) if move.guard else ()
             if bound is None:
                 continue
             if not move.events:
                 return [(root, move, bound)]
-            if self._promising(root, move) and (found := self.solve(root, move, bound)):
+            if not self._promising(root, move):
+                continue
+            found = self._star(root, move, bound) if move.asks else None
+            if found := found or self.solve(root, move, bound):
                 return found
         return None
 
@@ -65,10 +68,35 @@ class Search:
             if not self.all_ready(root, None, event, self.network.listeners(root, event)):
                 return False
         for tie in move.ties:
-            alone = tie.mode != "all" and len(self.offering.get(tie.event, ())) < 2
+            alone = tie.mode != "all" and len(self.offering[tie.event]) < 2
             if alone and not self.points_at(root, tie, root, root):
                 return False
         return True
+
+    def _star(
+        self, root: Component, move: Move, bound: tuple[Any, ...]
+    ) -> list[Participant] | None:
+        """The commonest case needs no search: one label, whose partners answer to the root alone."""
+        [tie] = move.ties
+        event, members, found = tie.event, self.network.through(root, tie), []
+        if tie.mode == "one":
+            members = [next(iter(self.ready_members(root, tie)), None)]
+            bound += tuple(members) * tie.binds
+        elif tie.mode != "all":
+            members = [members]
+        elif not self.all_ready(root, tie.slot, event, members):
+            return None
+        for c in members:
+            moves = c.mode.by_event.get(event) if c and c is not root else None
+            if not moves or not moves[0].answers or len(self.network.listeners(c, event)) > 1:
+                return None
+            witnesses = moves[0].guard(c) if moves[0].guard else ()
+            if witnesses is None:
+                return None
+            found.append((c, moves[0], witnesses))
+        found.append((root, move, bound))
+        found.sort(key=_age)
+        return found
 
     def all_ready(
         self, c: Component, slot: Slot | None, event: str, members: Collection[Component]
@@ -77,7 +105,7 @@ class Search:
 
         A crowd's laggards are remembered, or each one getting ready would cost a pass over all.
         """
-        ready = self.offering.get(event, ())
+        ready = self.offering[event]
         if len(members) <= CROWD:
             for member in members:
                 if member not in ready and type(member) is not Joint:
@@ -136,7 +164,7 @@ class Search:
     ) -> set[int]:
         """Work through the duties. Returns the choices to go back to; none means success."""
         while done < len(duties):
-            c, speaker, event, blame, asker = duties[done]
+            c, speaker, event, blame = duties[done]
             done += 1
             if c in taken:
                 if not self.names(c, taken[c][0], speaker, event):
@@ -154,12 +182,6 @@ class Search:
             if bound is None:
                 return {blame}
             option = move, bound, move.no_choices
-            if move.alone and speaker is c:
-                # The usual member of a crowd: it speaks this one event, to the one who asked.
-                listeners = self.network.listeners(c, event)
-                if len(listeners) == 1 and asker in listeners:
-                    taken[c] = option, blame
-                    continue
             if not self.names(c, option, speaker, event):
                 return {blame}
             if not self._take(c, option, blame, taken, duties):
@@ -187,7 +209,7 @@ class Search:
                 if target is c:
                     spoken = (*spoken, tie.event)
                 else:
-                    duties.append((target, target, tie.event, blame, c))
+                    duties.append((target, target, tie.event, blame))
         for event in spoken:
             listeners = self.network.listeners(c, event)
             if not listeners and c.mode.shape.type.events.get(event):
@@ -195,7 +217,7 @@ class Search:
             if len(listeners) > CROWD and not self.all_ready(c, None, event, listeners):
                 return False
             for listener in listeners:
-                duties.append((listener, c, event, blame, None))
+                duties.append((listener, c, event, blame))
         return True
 
     def names(self, c: Component, option: Option, speaker: Component, event: str) -> bool:
@@ -243,7 +265,7 @@ class Search:
 
     def ready_members(self, c: Component, tie: Tie) -> Iterable[Component]:
         """In the set's order, going through whichever is smaller: the set, or all who offer."""
-        members, ready = self.network.through(c, tie), self.offering.get(tie.event, ())
+        members, ready = self.network.through(c, tie), self.offering[tie.event]
         if len(members) <= 2 * len(ready) or not tie.slot:
             return (member for member in members if member in ready)
         found = [member for member in ready if member in members]
@@ -262,5 +284,9 @@ def _participants(taken: dict[Component, tuple[Option, int]]) -> list[Participan
             bound += tuple(m for tie, m in zip(move.ties, chosen, strict=True) if tie.binds)
         if type(c) is not Joint:
             found.append((c, move, bound))
-    found.sort(key=lambda participant: participant[0].id)
+    found.sort(key=_age)
     return found
+
+
+def _age(participant: Participant) -> int:
+    return participant[0].id

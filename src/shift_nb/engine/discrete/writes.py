@@ -109,7 +109,7 @@ class Writes:
         for target in lost + won:
             self.looked[target] = None
         for shape, event in self.network.asking_all.get(slot, ()) if lost else ():
-            offering = self.network.offering.get(event, ())
+            offering = self.network.offering[event]
             for holder in self.store.members(shape) if slot.is_global else (c,):
                 if holder in offering:
                     self.looked[holder] = None
