@@ -36,11 +36,16 @@ def test_a_vehicle_that_is_overtaken_as_it_comes_into_view_still_merges():
     assert measures(katy_corridor("autonomous", "+50%", 5, record=False).run(330))["dropped"] == 0
 
 
-def test_every_vehicle_is_accounted_for_at_all_times_in_a_jam():
+def test_nobody_collides_or_is_lost_in_a_jam():
     world = katy_corridor("autonomous", (3100, 3100, 0), record=False)
     results = [accounted(world.run(12.25)) for _ in range(14)]
-    assert results[-1]["dropped"] > 0 and results[-1]["exited"] > 0
     assert results[-1]["crashed"] == 0 and results[-1]["least_gap"] < 5
+
+
+def test_vehicles_that_find_no_gap_drop_out_and_are_counted():
+    world = katy_corridor("cooperative", "high", record=False, globals={"mergeHeadway": 3})
+    results = [accounted(world.run(15.25)) for _ in range(9)]
+    assert results[-1]["dropped"] > 0 and results[-1]["exited"] > 0
 
 
 def moves(world):
