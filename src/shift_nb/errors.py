@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -27,7 +28,8 @@ class Place:
     def excerpt(self) -> str:
         """The line, with carets under the stretch."""
         start = max(0, self.column - 61) if len(self.line_text) > 140 else 0
-        shown = self.line_text[start : start + 140]
+        # A binary file must not send its control codes to the terminal.
+        shown = re.sub("[\0-\x08\n-\x1f\x7f-\x9f]", "\ufffd", self.line_text[start : start + 140])
         before = shown[: self.column - 1 - start].expandtabs(4)
         width = max(1, min(len(self.text.split("\n")[0]), len(shown) - (self.column - 1 - start)))
         return f"    {shown.expandtabs(4)}\n    {' ' * len(before)}{'^' * width}"

@@ -370,6 +370,8 @@ class World:
                 found = self._access.unwrap(id)
             except TypeError as error:
                 raise ArgumentError(f"{error}.") from None
+            if isinstance(id, str) and id in self.globals:
+                raise ArgumentError(f"{id!r} is a global. Its value is world.globals[{id!r}].")
             if found is None:
                 raise ArgumentError(
                     f"A component is given by its id or its handle, not {id!r:.60}."

@@ -46,7 +46,17 @@ class Component:
     Links hold the Component itself, so Python knows when an exited one's record can be used again.
     """
 
-    __slots__ = ("__weakref__", "address", "ghosts", "id", "index", "joints", "mode", "refs")
+    __slots__ = (
+        "__weakref__",
+        "address",
+        "ghosts",
+        "held",
+        "id",
+        "index",
+        "joints",
+        "mode",
+        "refs",
+    )
 
     def __init__(self, id: int, address: int, mode: Mode, refs: list[Any]) -> None:
         self.id = id
@@ -55,6 +65,7 @@ class Component:
         self.refs = refs
         self.index = 0  # in `mode.members`
         self.joints: tuple[Joint, ...] = ()
+        self.held = 0  # how many indexed variables hold it in some live component
         self.ghosts: dict[Slot, WeakSet[Component]] | None = None  # exited ones that hold it
 
     def __str__(self) -> str:

@@ -76,8 +76,13 @@ class Network:
     def link(self, holder: Component, slot: Slot, targets: Iterable[Component]) -> None:
         index = self.holders[slot]
         for target in targets:
-            index.setdefault(target, {}).setdefault(holder, next(self._ranks))
-            self.crowds.pop(target, None)
+            if target in index:
+                index[target].setdefault(holder, next(self._ranks))
+            else:
+                index[target] = {holder: next(self._ranks)}
+                target.held += 1
+            if self.crowds:
+                self.crowds.pop(target, None)
             if not target.mode.live:
                 self._haunt(target, self._longest)
 
@@ -86,9 +91,11 @@ class Network:
         for target in targets:
             if (holders := index.get(target)) is not None:
                 holders.pop(holder, None)
-                self.crowds.pop(target, None)
+                if self.crowds:
+                    self.crowds.pop(target, None)
                 if not holders:
                     del index[target]
+                    target.held -= 1
 
     def retire(self, holder: Component) -> None:
         if holder.mode.shape in self.hear_globals:
@@ -127,7 +134,7 @@ class Network:
     def _is_held(self, first: Component) -> bool:
         level, seen = {first}, {first}
         for _ in range(self._longest):
-            if any(not index.keys().isdisjoint(level) for index in self.holders.values()):
+            if any(ghost.held for ghost in level):
                 return True
             sets = [each for ghost in level if ghost.ghosts for each in ghost.ghosts.values()]
             level = set[Component]().union(*sets) - seen
@@ -141,7 +148,7 @@ class Network:
         self.holders = {slot: {} for slot in self.holders}
         everyone = self.store.everyone()
         for target in everyone:
-            target.ghosts = None
+            target.ghosts, target.held = None, 0
         for holder in everyone:
             if not holder.mode.live:
                 self.retire(holder)

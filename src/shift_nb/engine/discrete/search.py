@@ -76,7 +76,7 @@ class Search:
     def _star(
         self, root: Component, move: Move, bound: tuple[Any, ...]
     ) -> list[Participant] | None:
-        """The commonest case needs no search: one label, whose partners answer to the root alone."""
+        """The commonest case needs no search: one label, whose partners answer only the root."""
         [tie] = move.ties
         event, members, found = tie.event, self.network.through(root, tie), []
         if tie.mode == "one":

@@ -81,7 +81,7 @@ def remember(k: Kernel) -> int:
 
 def jumps(k: Kernel) -> int:
     """Write rows for each component that differs from the heap as `remember` saw it."""
-    words, before = k.words, k.before
+    words, before, offsets = k.words, k.before, k.offsets
     for g in range(k.group_count):
         table = 2 * k.groups[g * GROUP_ROW + SHAPE] + 1
         first = k.tables[table * TABLE_ROW + COLUMNS]
@@ -90,7 +90,7 @@ def jumps(k: Kernel) -> int:
             c = k.members[g][m]
             differs = words[c + STAMP] ^ before[c + STAMP]
             for column in range(first, last):
-                cell = c + abs(k.offsets[column])
+                cell = c + abs(offsets[column])
                 differs |= words[cell] ^ before[cell]
             if differs:
                 existed = before[c + STAMP] and before[c + ID] == words[c + ID]

@@ -21,7 +21,7 @@ SHARED = {
         "look_for",
         "noted_atom",
     ),
-    *("place", "refresh", "remember", "rewind", "search", "shorten", "write_jump", "find_slopes"),
+    *("place", "refresh", "remember", "rewind", "search", "shorten", "find_slopes"),
 }
 
 # Compiling the kernel is most of the wait before a first step, so effort goes only where it pays.
@@ -30,7 +30,7 @@ INLINED = {"bits", "look", "column_of", "move_on", "rk4", "step", "toil", "weigh
 # These run once for an event, and have no loop over the components.
 PLAIN = {
     *("blame", "blow", "bracket", "catch_up", "coincide", "enter", "euler", "leave", "look_for"),
-    *("retreat", "scan", "search", "set_end", "shorten", "suspect", "write_jump", "adapt"),
+    *("retreat", "scan", "search", "set_end", "shorten", "suspect", "adapt"),
 }
 # Past this many characters of source, LLVM's full pipeline costs tenths of a second to gain little.
 LARGE = 30_000
