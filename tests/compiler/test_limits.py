@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from compiler.support import PROGRAMS, assert_well_formed, expression, problems, program
+from compiler.support import PROGRAMS, assert_well_formed, expression, problems, program, show
 
 from shift_nb import limits
 from shift_nb.errors import CompileError
@@ -18,6 +18,13 @@ EVERYTHING = Path(__file__).with_name("everything.shift").read_text()
 def test_a_long_sum_is_flat():
     assert len(expression(" + ".join(f"2 * {i}" for i in range(5000))).operands) == 5000
     assert len(expression("(" * 2000 + "0" + " + 1)" * 2000).operands) == 2001
+
+
+def test_associative_operations_are_flat_however_they_are_nested():
+    both = "(true and " * 300 + "(" * 300 + "true" + " and true)" * 300 + ")" * 300
+    assert len(expression(both, "logical").operands) == 601
+    assert len(expression("max(1, " * 300 + "min(2, 3)" + ")" * 300).arguments) == 301
+    assert show(expression("min(min(1, 2), max(3, 4), min(5, 6))")) == "min[1, 2, max[3, 4], 5, 6]"
 
 
 def test_a_long_choice_is_flat():
@@ -74,8 +81,9 @@ def test_nesting_up_to_the_limits_is_accepted():
         (number("1e999"), "too large"),
         ("global array(number, 1e9) a;", "10,000,000"),
         (f"global {'set(' * 3000}number{')' * 3000} s;", "nested more than 16"),
-        (functions("{f}(x)", 90), "nested more than 80"),
+        (functions("{f}(x)", 90) + number("f90(1)"), "nested more than 80"),
         (functions("{f}(x) + {f}(x)", 30), "operations"),
+        (functions("{f}(x) + {f}(x)", 9) + number("f9(1) + " * 9 + "0"), "operations"),
         (matrix("-" * 3000 + "|y|"), "nested more than"),
         (matrix(" * ".join(["|y|"] * 200)), "nested more than 80"),
         (matrix(f"|{'1 ' * 51}|"), "50 rows and columns"),
@@ -90,6 +98,14 @@ def test_past_a_limit(monkeypatch, text, words):
     monkeypatch.setattr(limits, "EXPANDED_NODES", 20_000)
     monkeypatch.setattr(limits, "MACRO_TOKENS", 50_000)
     assert words in problems(text)[0].message
+
+
+def test_a_runaway_is_refused_before_it_is_written_out(monkeypatch):
+    monkeypatch.setattr(limits, "EXPANDED_NODES", 10**12)
+    monkeypatch.setattr(limits, "MACRO_TOKENS", 10**12)
+    assert "operations" in problems(functions("{f}({f}(x))", 50) + number("f50(1)"))[0].message
+    macros = "".join(f"#define M{i}(x) (M{i + 1}(x) + M{i + 1}(x))\n" for i in range(50))
+    assert "tokens" in problems(macros + "M0(1)")[0].message
 
 
 def test_include_depth(tmp_path):

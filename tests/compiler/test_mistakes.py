@@ -1,9 +1,9 @@
 """Each mistake gives one message, at the right spot, that says how to mend it."""
 
 import pytest
-from compiler.support import problem, problems
+from compiler.support import problem, problems, program
 
-from shift_nb.errors import CompileError
+from shift_nb.errors import CompileError, ShiftWarning
 from shift_nb.model import compile_model
 
 CAR = """global number limit; set(Car) cars;
@@ -93,6 +93,8 @@ def do(statements):
         (do("create(Car, x = 1)"), "x = 1", "':='"),
         (do("create(Car, x := 1, x := 2)"), "x", "twice"),
         (do("front := Car(1)"), "Car", "create(Car"),
+        (do("front := Car(x := 1)"), "Car", "create(Car"),
+        (move("when slow"), "slow", "discrete state"),
         (do("x := split(1)"), "1", "must be a variable"),
         (do("narrow(Bus, front)"), "front", "could be a link to Bus"),
         (CAR.format("state Van van := front"), "front", "narrow(Van, front)"),
@@ -129,6 +131,13 @@ def test_mistakes_come_together_in_the_order_of_the_text():
         flow default { gear' = gear(front) }""")
     spots = [found.place.text for found in problems(text)]
     assert spots == ["fst", "sped", "lmit", "=", "gear", "gear(front)"]
+
+
+def test_a_flow_that_no_state_uses_warns_if_a_variable_is_left_without_an_equation():
+    text = "type A {{ state continuous number x; flow drive {{ x' = 1 }} discrete s {{ {} }} }}"
+    with pytest.warns(ShiftWarning, match="No state uses the flow 'drive'"):
+        compile_model(text.format(""))
+    assert program(text.format("drive")) and program(text.format("x' = 2"))
 
 
 def test_the_whole_message():

@@ -30,6 +30,8 @@ SAME = {
     "headings as words": lines(" ID ,Arrival Time (s),LANE,Speed [m/s]", *ROWS),
     "empty and unsorted rows": lines(HEADER, "", *ROWS[:9:-1], ",,,", "  ", *ROWS[:10], "", ""),
     "more columns": lines(f"note,{HEADER},", *(f"a; b,{row}," for row in ROWS)),
+    "end-of-file mark": TEXT.encode() + b"\x1a",
+    "notes over two lines": lines(f"{HEADER},note", *(f'{row},"a\nb"' for row in ROWS)),
     "code fence": lines("```csv", HEADER, *ROWS, "```"),
 }
 
@@ -53,6 +55,7 @@ def test_a_file_as_people_save_it(form, tmp_path):
         (lines(HEADER + " (km/h)", *ROWS), "'speed' is in km/h"),
         (lines("Title", "", HEADER, "1,0,1,20", "2,n/a,1,20"), "row 5: arrival_time is 'n/a'"),
         (lines(HEADER, "1,1e999,1,20"), "row 2: arrival_time is '1e999'"),
+        (lines(HEADER + ",note", '1,0,1,20,"late', "2,3,1,20,"), "row 2: a quotation mark"),
         (lines(HEADER, "1,0,1"), "row 2: speed is empty"),
         (lines(HEADER, ",0,1,20"), "row 2: id is empty"),
         (lines(HEADER, "1,0,3,20"), "row 2: lane is '3'"),

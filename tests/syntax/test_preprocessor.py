@@ -22,6 +22,7 @@ from shift_nb.syntax import preprocessor
         ("global number a;\n#define a b\n#define b a", "a", "a"),
         ("global number v1;\n#define V(i) v ## i", "V(1)", "v1"),
         ("global number A;\n#define A 1\n#undef A", "A", "A"),
+        ('# 1 "a.hs"\n#line 7\n#define A 1', "A", "1"),
         ("  #  define A 1\n#define A 2", "A", "2"),
     ],
 )
@@ -40,6 +41,9 @@ def test_macros(macros, use, meaning):
         ("M != 0 && 1 / M", False),
         ("N = 3 and not false", True),
         ("0.5 > 0.25", True),
+        ("1 << N + 1 == 0x10 && 9L >> 1 == 4", True),
+        ("(N & 6) == 2 && (N | 6) == 7 && (N ^ 6) == 5 && ~N == -4", True),
+        ("N & 2 == 2 & 0", False),
     ],
 )
 def test_conditions(condition, holds):

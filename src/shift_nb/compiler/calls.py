@@ -37,6 +37,10 @@ def call(scope: Scope, node: Node) -> t.Expression:
     form = None if signature else _reduce if name == "reduce" else FORMS.get(name)
     if form and not _may_be_link(scope, given):
         return form(scope, node)
+    if not signature and name in ("min", "max") and len(given) > 1:
+        given = _spread(name, given)
+    if name in environment.types and any(part.kind == "setting" for part in given):
+        raise _no_function(scope, head, [])
     arguments = each(scope.check, given)
     if len(arguments) == 1 and arguments[0].type.kind == "link":
         variable = environment.members.get(arguments[0].type.name, {}).get(name)
@@ -51,6 +55,19 @@ def call(scope: Scope, node: Node) -> t.Expression:
     if name in ARITY:
         return _builtin(scope, name, arguments, node.place)
     raise _no_function(scope, head, arguments)
+
+
+def _spread(name: str, given: list[Syntax]) -> list[Syntax]:
+    """The arguments of max(max(a, b), c) as those of one call, so that nesting adds no depth."""
+    flat, pending = [], given[::-1]
+    while pending:
+        part = pending.pop()
+        inside = part.parts if isinstance(part, Node) and part.kind == "call" else []
+        if len(inside) > 2 and inside[0].value == name:
+            pending += inside[:0:-1]
+        else:
+            flat.append(part)
+    return flat
 
 
 def _may_be_link(scope: Scope, given: list[Syntax]) -> bool:
@@ -157,6 +174,11 @@ def inline(
             environment.signatures[circle[0]].function.place,
             "Use a former or reduce, or write the function in Python.",
         )
+    size = environment.sizes.get(function.name)
+    if size and environment.measuring:
+        scope.spend(size)
+        return t.Let(function.result, place, (), (), default(function.result, place))
+    scope.spend(0, ahead=size or 0)
     names = tuple(map(t.Local, signature.names, function.parameters))
     for local, value in zip(names, arguments, strict=True):
         if scope.passive and varies(value, environment.varying):
@@ -170,7 +192,11 @@ def inline(
         hints={},
     )
     assert signature.body is not None
-    body = inner.expect(signature.body, function.result, f"{function.name} must give")
+    before = environment.expanded
+    try:
+        body = inner.expect(signature.body, function.result, f"{function.name} must give")
+    finally:
+        environment.sizes.setdefault(function.name, environment.expanded - before)
     return t.Let(function.result, place, names, tuple(arguments), body)
 
 

@@ -58,6 +58,7 @@ def check_states(scope: Scope, node: Node) -> list[t.State]:
         states.setdefault(state.name, state)
     if not states:
         states["default"] = t.State("default", *flows.split(default, "default"), None, False, place)
+    flows.warn_of_unused(list(states.values()))
     last = states.pop("exit", None) or t.State("exit", (), (), None, True, place)
     return [*states.values(), last]
 
@@ -70,6 +71,7 @@ class _Flows:
     def __init__(self, scope: Scope, nodes: list[Node]) -> None:
         self.scope = scope
         self.report = scope.report
+        self._unused = {node.parts[0].value: node.parts[0] for node in nodes}
         self._reads: dict[t.Equation, list[t.Variable]] = {}
         bodies: dict[str, list[Syntax]] = {}
         for node in nodes:
@@ -94,8 +96,21 @@ class _Flows:
                 flow |= self._named(line) if isinstance(line, Token) else self._equations(line)
         return flow
 
+    def warn_of_unused(self, states: list[t.State]) -> None:
+        """A spare flow is harmless, unless a variable then has no equation at all."""
+        defined = {e.variable for state in states for e in (*state.differential, *state.algebraic)}
+        for word, name in self._unused.items():
+            idle = [variable.name for variable in self.named[word] if variable not in defined]
+            if idle and word != "default":
+                self.report.warn(
+                    f"No state uses the flow '{word}', so nothing gives '{idle[0]}' an equation.",
+                    name.place,
+                    f"Name it in a state, as in 'discrete s {{ {word} }}', or call it 'default'.",
+                )
+
     def _named(self, name: Token) -> _Flow:
         if name.value in self.named:
+            self._unused.pop(name.value, None)
             return self.named[name.value]
         if name.value in self.scope.variables:
             hint = f"An equation is written {name.value}' = ... or {name.value} = ..."

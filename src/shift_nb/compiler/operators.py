@@ -81,6 +81,8 @@ def _hint(scope: Scope, word: str) -> str:
         return f"{word} is a function. Call it with parentheses: {word}(...)"
     if owner and owner.parent and word in environment.members[owner.parent.name]:
         return f"It is a state variable of {owner.parent.name}. Subtypes do not inherit those."
+    if owner and word in (state.name for state in owner.states):
+        return f"{word} is a discrete state, which has no value. Keep a mode in a symbol variable."
     if word in environment.types:
         return f"{word} is a type. create({word}) makes one; components({word}) gives them all."
     if near := _HABITS.get(word) or scope.report.suggest(
@@ -151,7 +153,16 @@ def power(scope: Scope, node: Node) -> t.Expression:
 def logic(scope: Scope, node: Node) -> t.Expression:
     word = _LOGIC[node.kind]
     subject = f"Each side of '{word}' must be"
-    operands = each(lambda side: scope.expect(side, t.LOGICAL, subject), chain(node))
+    # These operators are associative, so parentheses on either side add no depth.
+    sides: list[Syntax] = []
+    pending: list[Syntax] = [node]
+    while pending:
+        side = pending.pop()
+        if isinstance(side, Node) and side.kind == node.kind:
+            pending += side.parts[::-1]
+        else:
+            sides.append(side)
+    operands = each(lambda side: scope.expect(side, t.LOGICAL, subject), sides)
     return t.Logic(t.LOGICAL, node.place, word, tuple(operands))
 
 

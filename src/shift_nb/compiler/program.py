@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+from shift_nb import limits
 from shift_nb.compiler import calls, formers, operators
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import is_constant, own_reads
@@ -149,13 +150,21 @@ def _words(definition: Definition) -> list[str]:
 
 def _check_functions(environment: Environment) -> None:
     """Checks each function written in SHIFT by itself, since it may never be called."""
-    scope = Scope(replace(environment, called={}), acting=True)
+    scope = Scope(replace(environment, called={}, measuring=True), acting=True)
     for signature in environment.signatures.values():
         function = signature.function
         if signature.body is not None:
             arguments = [default(wanted, function.place) for wanted in function.parameters]
             with suppress(AbandonError):
                 calls.inline(scope, signature, arguments, function.place)
+    # Those that call the first are too large as well, and need no complaint of their own.
+    for name in [n for n, size in environment.sizes.items() if size > limits.EXPANDED_NODES][:1]:
+        environment.report.fail(
+            f"With the functions that it calls written out, {name} passes the limit of "
+            f"{limits.EXPANDED_NODES:,} operations.",
+            environment.signatures[name].function.place,
+            "Look for functions that each call the one before several times.",
+        )
 
 
 def _initial(scope: Scope, declared: Sequence[tuple[t.Variable, Node]]) -> list[t.Equation]:

@@ -32,7 +32,6 @@ class Report:
         self.mistakes: dict[tuple[str, str], Problem] = {}
         self.undefined: dict[tuple[str, str], Undefined] = {}
         self.warnings: dict[tuple[str, str], Problem] = {}
-        self._suggestions: dict[tuple[str, str], str] = {}
 
     def fail(self, message: str, place: Place, hint: str = "") -> AbandonError:
         """Records a mistake. Raise the result to give up on the construct."""

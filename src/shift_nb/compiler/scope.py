@@ -38,6 +38,10 @@ class Environment:
     orphans: set[str] = field(default_factory=set)  # types with an ancestor that is not defined
     called: dict[str, t.Function] = field(default_factory=dict)
     varying: set[t.Local] = field(default_factory=set)  # parameters given a continuous value
+    # The operations in each function written in SHIFT, with those it calls written out. While
+    # `measuring`, a function is checked only once, so that a runaway one costs nothing.
+    sizes: dict[str, int] = field(default_factory=dict)
+    measuring: bool = False
     depth: int = 0
     expanded: int = 0
 
@@ -95,9 +99,11 @@ class Scope:
             raise OverrunError(message, "Work out the inner part first, in a variable.")
         return replace(self, ranges=self.ranges + 1)
 
-    def spend(self, nodes: int) -> None:
-        self.environment.expanded += nodes
-        if self.environment.expanded > limits.EXPANDED_NODES:
+    def spend(self, nodes: int, ahead: int = 0) -> None:
+        """Counts the nodes, and makes sure of room for `ahead` more."""
+        environment = self.environment
+        environment.expanded += nodes
+        if environment.expanded + ahead > limits.EXPANDED_NODES and not environment.measuring:
             raise OverrunError(
                 "With its functions and matrices written out, the model passes the limit of "
                 f"{limits.EXPANDED_NODES:,} operations here.",

@@ -88,7 +88,7 @@ def _text(path: str) -> str:
         raise ArgumentError(f"Cannot read the arrivals file {path!r}: {reason}.") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ArgumentError(f"{path} is a workbook. Save the sheet as CSV, or pass a DataFrame.")
-    return decode(data)
+    return decode(data).rstrip("\x1a\0")
 
 
 def _file_rows(path: str) -> tuple[str, list[str], list[Row]]:
@@ -98,9 +98,9 @@ def _file_rows(path: str) -> tuple[str, list[str], list[Row]]:
         raise ArgumentError(f"{path} is empty. It needs the columns {', '.join(COLUMNS)}.")
     most, found = 0, None
     for separator in _SEPARATORS:
-        reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True
-        )
+        # The empty line at the end comes back as an empty row, unless an open quote swallows it.
+        lines = io.StringIO(f"{text}\n\n", newline=None)
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
             rows = [(f"row {n}", [_clean(c) for c in row]) for n, row in enumerate(reader, 1)]
         except csv.Error as error:
@@ -113,6 +113,9 @@ def _file_rows(path: str) -> tuple[str, list[str], list[Row]]:
             break
     if found is None:
         raise ArgumentError(f"{path}: no row holds the headings {', '.join(COLUMNS)}.")
+    _, _, rows = found
+    if rows and rows[-1][1]:
+        raise ArgumentError(f'{path}, {rows[-1][0]}: a quotation mark (") is never closed.')
     return found
 
 

@@ -159,6 +159,11 @@ def habit(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | Non
         if "->" not in expected and ":" in expected and "*" not in expected:
             hint = f"Another component's event is written {link}:{after.value}."
         return Problem("SHIFT has no '.' between names.", token.place, hint)
+    if (token.kind, after.kind) == ("=", ">") and "->" in expected:
+        return Problem("SHIFT has no '=>'.", token.place, "Did you mean '->'?")
+    if at > 1 and tokens[at - 2].kind == before.kind in ("+", "-") and token.kind in (";", "}"):
+        hint = f"Write: x {before.kind}:= 1"
+        return Problem(f"SHIFT has no '{before.kind * 2}'.", tokens[at - 2].place, hint)
     if token.kind == "?":
         return Problem("SHIFT has no '?'.", token.place, "Write: if test then a else b")
     if (before.kind, token.kind) == (";", "_MATRIX") or token.kind == "MATRICES":
@@ -221,6 +226,11 @@ def _in_structure(tokens: Sequence[Token], at: int, expected: set[str]) -> tuple
     if token.value in ("when", "define") and before.kind == "}" and _closes_action(tokens, at - 1):
         hint = "The order is: from -> to {events} when ... define {...} do {...}"
         return f"'{token.value}' comes too late in this transition.", hint
+    if _among_labels(tokens, at):
+        if token.value == "when":
+            return "These braces are for events.", "The guard follows them: a -> b {} when x > 1"
+        if token.kind.endswith(("=", "<", ">")):
+            return "These braces are for events.", "Write: a -> b when x > 1 do { x := 0 }"
     if token.kind == "{" and before.value == "flow":
         return "A flow needs a name.", "For one that holds in every state: flow default { ... }"
     if token.kind == "{" and before.value == "setup":
@@ -241,6 +251,14 @@ def _in_structure(tokens: Sequence[Token], at: int, expected: set[str]) -> tuple
         if "global" in expected and (not at or before.kind in ("}", ";")):
             return "A variable outside a type is a global.", "Begin with the word global."
     return None
+
+
+def _among_labels(tokens: Sequence[Token], at: int) -> bool:
+    """Whether token `at` stands directly in the braces after `a -> b`."""
+    opening = unclosed(tokens, at)
+    if opening is None or opening.kind != "{":
+        return False
+    return tokens[tokens.index(opening) - 2].kind == "->"
 
 
 def _closes_action(tokens: Sequence[Token], at: int) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 from collections.abc import Callable, Container
 
 from shift_nb import limits
@@ -22,15 +23,24 @@ def _remainder(a: float, b: float) -> float:
     return math.nan if b == 0 or math.isinf(a) else math.fmod(a, b)
 
 
+def _on_bits(function: Callable[[int, int], int]) -> Callable[[float, float], float]:
+    return lambda a, b: function(int(a), int(b)) if abs(a) + abs(b) < 2**64 else math.nan
+
+
 _LEVELS: tuple[dict[str, Callable[[float, float], float]], ...] = (
     {"||": lambda a, b: bool(a or b)},
     {"&&": lambda a, b: bool(a and b)},
+    {"|": _on_bits(operator.or_)},
+    {"^": _on_bits(operator.xor)},
+    {"&": _on_bits(operator.and_)},
     {"==": operator.eq, "!=": operator.ne},
     {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
+    {"<<": _on_bits(lambda a, b: a << b % 64), ">>": _on_bits(lambda a, b: a >> b % 64)},
     {"+": operator.add, "-": operator.sub},
     {"*": operator.mul, "/": _divide, "%": _remainder},
 )
 _BINARY = {sign: (level, f) for level, signs in enumerate(_LEVELS) for sign, f in signs.items()}
+_WHOLE = r"(?i)(?:0x([0-9a-f]{1,16})|([0-9]+))[ul]*"
 _AS_IN_C = {"or": "||", "and": "&&", "not": "!", "=": "==", "/=": "!="}
 
 
@@ -57,14 +67,28 @@ def holds(
     if reader.pending:
         raise reader.confusion()
     if math.isnan(value):
-        raise mistake("This condition divides by zero.", directive.place)
+        raise mistake("This condition divides by zero or overflows.", directive.place)
     return bool(value)
+
+
+def _as_in_c(tokens: list[Token]) -> list[Token]:
+    """Joins what is one token in C and two in SHIFT: <<, >>, 0x1F and 10L."""
+    joined: list[Token] = []
+    for token in tokens:
+        pair = joined[-1].value + token.value if joined else ""
+        if pair in ("<<", ">>"):
+            joined[-1] = joined[-1]._replace(value=pair)
+        elif token.kind == "NAME" and (whole := re.fullmatch(_WHOLE, pair)):
+            joined[-1] = joined[-1]._replace(value=whole[2] or str(int(whole[1], 16)))
+        else:
+            joined.append(token)
+    return joined
 
 
 class _Reader:
     def __init__(self, directive: Token, tokens: list[Token]) -> None:
         self.directive = directive
-        self.pending = tokens[::-1]
+        self.pending = _as_in_c(tokens)[::-1]
 
     def confusion(self) -> CompileError:
         hint = "Write a condition such as: #if defined(N) && N > 10"
@@ -109,10 +133,10 @@ class _Reader:
             message = f"This condition is nested more than {limits.EXPRESSION_DEPTH} deep."
             raise mistake(message, self.directive.place)
         sign = self.peek()
-        if sign in ("!", "-", "+"):
+        if sign in ("!", "-", "+", "~"):
             self.skip(sign)
             value = self.operand(depth + 1)
-            return float(not value) if sign == "!" else -value if sign == "-" else value
+            return {"!": float(not value), "-": -value, "+": value, "~": -value - 1}[sign]
         if sign == "(":
             self.skip("(")
             value = self.choice(depth)

@@ -49,10 +49,12 @@ class Expander:
     def __init__(self, macros: Mapping[str, Macro]) -> None:
         self._macros = macros
         self._budget = limits.MACRO_TOKENS
+        self._sizes: dict[str, int] = {}
 
     def expand(self, tokens: list[Token]) -> list[Token]:
         if not self._macros:
             return tokens
+        self._sizes.clear()
         return [token for token, _ in self._expand([(token, _NONE) for token in tokens], 0)]
 
     def _expand(self, tokens: list[_Marked], depth: int) -> list[_Marked]:
@@ -77,10 +79,23 @@ class Expander:
                 message = f"Macros are nested more than {limits.MACRO_DEPTH} deep here."
                 raise mistake(message, token.place)
             use = token._replace(end=end, typed=token.typed if end == token.end else None)
+            if not used and (size := self._size(token.value, 0)) > self._budget:
+                self._spend(size, use)
             made = self._substitute(macro, use, arguments, depth)
             used |= {token.value}
             pending.extend((new, used | more if more else used) for new, more in reversed(made))
         return done
+
+    def _size(self, name: str, depth: int) -> int:
+        """The tokens in a macro and in those it names, so that a runaway is refused unexpanded."""
+        if name not in self._sizes and name in self._macros and depth < limits.MACRO_DEPTH:
+            macro = self._macros[name]
+            self._sizes[name] = 0  # it does not expand inside itself
+            words = [
+                t.value for t in macro.body if t.value not in (*(macro.parameters or ()), "##")
+            ]
+            self._sizes[name] = len(words) + sum(self._size(word, depth + 1) for word in words)
+        return self._sizes.get(name, 0)
 
     def _arguments(
         self, name: Token, parameters: tuple[str, ...], pending: list[_Marked]

@@ -65,6 +65,8 @@ class Preprocessor:
                 run = []
                 words = tokenize(source, token.start + 1, token.end)
                 name = words[0].value if words else "pragma"
+                if [word.kind for word in words[:2]] == ["NUMBER", "STRING"]:
+                    name = "line"  # as a C preprocessor leaves it
                 if name in ("if", "ifdef", "ifndef", "elif", "else", "endif"):
                     self._branch(token, name, words[1:], branches)
                     active = not branches or branches[-1].active
@@ -112,7 +114,7 @@ class Preprocessor:
             raise mistake(line.value.partition("error")[2].strip() or "#error", line.place)
         elif name == "warning":
             self.warnings.append(Problem(line.value.partition("warning")[2].strip(), line.place))
-        elif name != "pragma":
+        elif name not in ("pragma", "line"):
             near = nearest(name[:20], DIRECTIVES) if line.value[1:2].strip() else None
             hint = f"Did you mean #{near}?" if near else "A comment begins with // in SHIFT."
             raise mistake(f"There is no directive #{name}.", line.place, hint)

@@ -27,7 +27,10 @@ from shift_nb.syntax.tokens import Token
 _BACK = 8  # tokens before the error that may be at fault
 _AHEAD = 120  # tokens after it that a repair is tried on
 _ENOUGH = 3  # of those, how many a repair must get through
-_MISTAKEN = {"=": [":="], ":": [":=", ";"], ":=": ["=", "<-"], ";": [","], ">": ["->"], "-": ["->"]}
+_MISTAKEN = {
+    **{"=": [":="], ":": [":=", ";"], ":=": ["=", "<-"], ";": [","], ">": ["->"], "-": ["->"]},
+    **{"if": ["when"], "then": ["do"], "to": ["->"]},
+}
 
 
 def syntax_problems(tokens: list[Token], start: str) -> list[Problem]:
@@ -132,7 +135,7 @@ def _repairs(tokens: list[Token], stacks: list[Stack], base: int, at: int) -> It
                 yield repair(where, 0, "*")
         around = unclosed(tokens, where)
         yield repair(where, 0, "," if around and around.kind != "{" else ";")
-    for right in _MISTAKEN.get(here.kind, ()):
+    for right in _MISTAKEN.get(here.value, ()):
         yield repair(at, 1, right)
     for word in (",", "then", "when", "do", ":", "=", "->"):
         yield repair(at, 0, word)
