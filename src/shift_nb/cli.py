@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from shift_nb.errors import ArgumentError, CompileError, ShiftError, SimulationError
+from shift_nb.errors import ArgumentError, CompileError, ShiftError, SimulationError, warn
 from shift_nb.model import Model, load_model
 from shift_nb.notebook.options import add_compiler_options
 from shift_nb.world import World
@@ -153,6 +153,8 @@ def _run(options: Namespace) -> int:
         status = _INTERRUPTED
 
     print(f"{'Stopped at' if status else 'Ran to'} t = {world.time:g}.")
+    if not (status or world.transitions.size or any(len(world[name]) for name in model.types)):
+        warn("No component was created. Make one with create(...), in a global or a setup.")
     _write(world.transitions, folder / "transitions.csv")
     for name in types or (model.types if recorded else ()):
         trace, path = world.trace(name), folder / f"trace-{name}.csv"
@@ -235,7 +237,10 @@ def _describe(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.filename:
         return f"shift-nb: {error.filename}: {error.strerror}"
-    return f"{getattr(error, 'place', None) or 'shift-nb'}: {error}"
+    if isinstance(error, SimulationError) and (place := error.place):
+        # The place leads, where editors look for it, and is not repeated above the excerpt.
+        return f"{place}: " + str(error).replace(f"\n  {place.file}, line {place.line}:", "", 1)
+    return f"shift-nb: {error}"
 
 
 def _show_warning(message: Warning | str, *where: object, **more: object) -> None:

@@ -128,6 +128,7 @@ def test_steering_and_debugging_in_the_dark(lab):
     root.get_by_label("Run until", exact=True).select_option("condition")
     root.get_by_label("What to run until").press_sequentially("temp(rom) < 20\n")
     expect(root.get_by_role("alert")).to_contain_text("room")
+    expect(root.get_by_role("alert")).to_have_css("word-break", "normal")
     root.get_by_label("What to run until").fill("temp(room) < 20")
     panel.press("Go")
     assert panel.time() == pytest.approx(7.239, abs=0.011)  # and 10 ln(22 / 20) more

@@ -131,8 +131,18 @@ def test_failed_run_names_the_place_and_keeps_what_came_before(capsys):
         transition a -> b {} when t >= 2 do { t := t(other); };
         } setup do { create(A); };""")
     assert command("run m.shift --until 5") == 1
-    assert re.match(r"m.shift:4:\d+: [^\n]*nil", capsys.readouterr().err)
+    said = capsys.readouterr().err
+    assert re.match(r"m.shift:4:\d+: [^\n]*nil[^\n]*\n +transition a -> b", said)
+    assert said.count("m.shift") == 1
     assert pd.read_csv("m-output/trace-A.csv")["t"].max() == pytest.approx(2, abs=0.011)
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize("setup", ["", "setup do { create(A); };"])
+def test_run_warns_if_nothing_was_ever_created(capsys, setup):
+    Path("m.shift").write_text("type A { discrete a; transition a -> exit {}; }" + setup)
+    assert command("run m.shift --until 1 --engine python") == 0
+    assert ("warning: No component was created" in capsys.readouterr().err) == (not setup)
 
 
 def test_interrupted_run_keeps_what_came_before():

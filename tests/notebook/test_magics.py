@@ -305,3 +305,32 @@ def test_loading_the_extension_again_keeps_the_model(shell, run, values):
     run("%reload_ext shift_nb")
     run("%%shift\nglobal number b := 2;")
     assert values() == {"a": 1, "b": 2}
+
+
+@pytest.mark.parametrize(
+    ("cell", "advice"),
+    [
+        (clock(1), "make %%shift its first line"),
+        ("global set(Car) cars := {};", "make %%shift its first line"),
+        (f"# my model\n%%shift\n{clock(1)}", "must be the cell's first line"),
+        (f"%shift\n{clock(1)}", "two % signs"),
+        ("x = (1 +", None),
+        (f'text = """\n{clock(1)}"""; 1 / 0', None),
+    ],
+)
+def test_shift_that_is_run_as_python_gets_advice(shell, capsys, cell, advice):
+    assert not shell.run_cell(cell).success
+    said = capsys.readouterr().err
+    assert advice in said if advice else "%%shift" not in said
+
+
+@pytest.mark.parametrize("line", ["World(model).run(3)", "world = World(model)", "import math"])
+def test_python_in_a_shift_cell_gets_advice(run, line):
+    error = run(f"%%shift\n{clock(1)}\n{line}", fails=True)
+    assert "Line 3 looks like Python" in error.__notes__[0]
+    assert "Python" not in run(f"%%shift\n{clock('1 +')}", fails=True).__notes__[0]
+
+
+def test_a_model_cannot_take_the_name_of_a_type(run):
+    run(f"%%shift\n{clock(1)}")
+    assert "holds a SHIFT type" in str(run(f"%%shift Clock\n{clock(1)}", fails=True))

@@ -251,6 +251,31 @@ def test_pictures_of_an_empty_world_say_so():
     assert "No component" in World(MODEL).network().texts[0].get_text()
 
 
+def test_pictures_point_to_a_forgotten_create():
+    world = World(MODEL).run(0.1)
+    assert "create(Saw)" in world.plot("Saw.x").texts[0].get_text()
+    with pytest.raises(ShiftError, match=r"create\(Saw\)"):
+        world.animate()
+    assert "create" not in saws(1).plot("Saw.x", since=1000).texts[0].get_text()
+
+
+@pytest.mark.parametrize(
+    ("picture", "option", "advice"),
+    [
+        ("plot", "title", "ax.set_title"),
+        ("plot", "figsize", "plt.subplots"),
+        ("plot", "y", "comes first"),
+        ("plot", "start", "Did you mean 'since'"),
+        ("timeline", "end", "Did you mean 'until'"),
+        ("network", "link", "Did you mean 'links'"),
+        ("animate", "since", "Did you mean 'start'"),
+    ],
+)
+def test_an_option_from_elsewhere_leads_to_the_right_one(picture, option, advice):
+    with pytest.raises(ShiftError, match=advice):
+        getattr(World(MODEL, engine="python"), picture)("Saw", **{option: 1})
+
+
 def test_a_network_has_an_arrow_for_each_link_and_member():
     world = World(MODEL)
     a = world.create("Saw", x=0.1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any, NoReturn
@@ -15,6 +16,7 @@ from shift_nb.notebook.cells import Typed
 from shift_nb.notebook.completion import matcher
 from shift_nb.notebook.options import absolute, add_compiler_options
 from shift_nb.notebook.session import Session
+from shift_nb.notebook.slips import shift_as_python
 from shift_nb.syntax.source import read_text
 
 
@@ -121,8 +123,11 @@ class ShiftMagics(Magics):
     def note_cell(self, info: Any) -> None:
         self._cell_id, self._calls = info.cell_id, 0
 
-    def forget_cell(self, result: Any) -> None:
+    def finish_cell(self, result: Any) -> None:
         self._cell_id = None
+        unread = isinstance(getattr(result, "error_before_exec", None), SyntaxError)
+        if unread and (advice := shift_as_python(result.info.raw_cell)):
+            print(advice, file=sys.stderr)
 
 
 def install(shell: Any) -> None:
@@ -131,5 +136,5 @@ def install(shell: Any) -> None:
     magics = ShiftMagics(shell)
     shell.register_magics(magics)
     shell.events.register("pre_run_cell", magics.note_cell)
-    shell.events.register("post_run_cell", magics.forget_cell)
+    shell.events.register("post_run_cell", magics.finish_cell)
     shell.Completer.custom_matchers.append(matcher(magics.session))

@@ -15,6 +15,7 @@ from weakref import WeakSet
 from shift_nb.errors import ArgumentError, CompileError
 from shift_nb.model import Model, ModelType
 from shift_nb.notebook.cells import Cells, Parsed, Typed
+from shift_nb.notebook.slips import python_as_shift
 from shift_nb.syntax.reading import KEYWORDS
 
 _NOTED_NAMES = 8
@@ -53,6 +54,8 @@ class Session:
             cells = before.with_cell(typed, wanted)
             model = self._compile(cells)
         except CompileError as error:
+            if not typed.file and (advice := python_as_shift(error)):
+                error.add_note(advice)
             error.add_note(_unchanged(name, error, typed, before) if old else "No model was made.")
             raise
         self._leave_other_models(name, typed.id)
@@ -81,9 +84,11 @@ class Session:
                 f"A model becomes a Python variable, so it cannot be called {name!r}.{advice}"
             )
         if name in self._namespace and not self._holds(name):
+            value = self._namespace[name]
+            held = "a value of type " + type(value).__name__
+            held = "a SHIFT type" if isinstance(value, ModelType) else held
             raise ArgumentError(
-                f"The variable '{name}' is in use (it holds a value of type "
-                f"{type(self._namespace[name]).__name__}), so nothing was changed. "
+                f"The variable '{name}' is in use (it holds {held}), so nothing was changed. "
                 f"Give the model another name, as in `%%shift my_{name}`, or run `del {name}`."
             )
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 import os
-import warnings
 from base64 import b64encode
 from functools import cached_property
 from html import escape
@@ -13,8 +12,8 @@ from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING, Any
 
-from shift_nb.errors import ArgumentError, ShiftError, ShiftWarning
-from shift_nb.views import checks, movie
+from shift_nb.errors import ArgumentError, ShiftError, warn
+from shift_nb.views import checks, movie, selection
 from shift_nb.views.page import SCENE_SCRIPTS, static
 from shift_nb.views.recording import Recording
 from shift_nb.views.scene import ANIMATION_OPTIONS, Scene, gather_options
@@ -42,15 +41,15 @@ def animate(world: World, *types: Any, **options: Any) -> Animation:
             scene.speed = _usual_speed(end - start)
         recording = Recording(world, scene, start, end, budget)
     if not scene.seen:
-        names = " or ".join(layer.type.name for layer in scene.layers) or "component"
-        raise ShiftError(
-            f"There is nothing to animate: no {names} lived from {start:g} to {end:g}."
-        )
+        names = [layer.type.name for layer in scene.layers]
+        absence = f"no {' or '.join(names) or 'component'} lived from {start:g} to {end:g}"
+        reason = selection.never_created(world, names)
+        raise ShiftError(f"There is nothing to animate: {absence}. {reason}".rstrip())
     if scene.follow is not None and not any(scene.follow in h.ids for h in recording.histories):
         raise ArgumentError(f"follow: component {scene.follow} is not in this scene.")
     if recording.notes:
         advice = f"To show more, raise megabytes (now {megabytes:g}), or give start and end."
-        warnings.warn(" ".join([*recording.notes, advice]), ShiftWarning, stacklevel=4)
+        warn(" ".join([*recording.notes, advice]))
     return Animation(recording)
 
 

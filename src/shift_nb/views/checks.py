@@ -1,4 +1,4 @@
-"""Checks of the arguments of `animate` and `dashboard`."""
+"""Checks of the arguments that the pictures take."""
 
 from __future__ import annotations
 
@@ -8,6 +8,28 @@ from numbers import Real
 from typing import Any
 
 from shift_nb.errors import ArgumentError
+from shift_nb.spelling import unknown
+
+_SAME = {"since": "start", "start": "since", "until": "end", "end": "until"}
+_ELSEWHERE = {
+    **{
+        name: f"Set it on the Axes that come back: ax.set_{name}(...)."
+        for name in ("title", "xlabel", "ylabel", "xlim", "ylim")
+    },
+    "figsize": "Make the figure with plt.subplots(figsize=...), and pass its Axes as ax=.",
+}
+
+
+def known_options(caller: str, given: Iterable[str], allowed: Sequence[str]) -> None:
+    for name in given:
+        if name in allowed:
+            continue
+        complaint = f"{caller} has no option"
+        if _SAME.get(name) in allowed:
+            raise ArgumentError(f"{complaint} {name!r}. Did you mean {_SAME[name]!r}?")
+        if name in _ELSEWHERE and "ax" in allowed:
+            raise ArgumentError(f"{complaint} {name!r}. {_ELSEWHERE[name]}")
+        raise ArgumentError(str(unknown(complaint, name, allowed)))
 
 
 def is_number(value: object) -> bool:

@@ -11,6 +11,7 @@ from shift_nb.errors import ArgumentError
 from shift_nb.spelling import unknown
 from shift_nb.views import checks
 from shift_nb.views.palette import as_hex
+from shift_nb.views.selection import variables_of
 
 # A column of the type's frames, or the same number for every component.
 Source = str | float
@@ -47,21 +48,12 @@ class Layer:
         return not self.heading and len(self.size) < 2
 
 
-def variables(component_type: ComponentType, *kinds: str) -> dict[str, Variable]:
-    """The variables of these kinds (all, if none is given), by the names of their columns."""
-    return {
-        each.name + "_" * (each.name in ("time", "id", "state", "type")): each
-        for each in component_type.variables
-        if not each.hidden and (not kinds or each.type.kind in kinds)
-    }
-
-
 def telling_variables(component_types: Iterable[ComponentType]) -> list[tuple[str, str]]:
     """(type, column) of the continuous variables that are not mere clocks, outputs first."""
     found = [
         (variable.role != "output", each.name, column)
         for each in component_types
-        for column, variable in variables(each).items()
+        for column, variable in variables_of(each).items()
         if variable.continuous and not _is_clock(each, variable)
     ]
     return [(name, column) for _, name, column in sorted(found, key=lambda entry: entry[0])]
@@ -149,9 +141,7 @@ def _asked_types(program: Program, types: Any) -> dict[str, Options]:
             raise unknown("The model has no type", name, program.types)
         if not isinstance(options, Mapping):
             raise ArgumentError(f"The options of {name} must be a dict, such as {{'size': 2}}.")
-        for option in options:
-            if option not in TYPE_OPTIONS:
-                raise unknown("A type in a scene has no option", option, TYPE_OPTIONS)
+        checks.known_options("A type in a scene", options, TYPE_OPTIONS)
         asked[name] = {k: _checked(k, value) for k, value in options.items() if value is not None}
     return asked
 
@@ -179,14 +169,14 @@ def _usable(component_type: ComponentType, key: str) -> list[str]:
     if key == "links":
         return [
             column
-            for column, variable in variables(component_type, "link", "set", "array").items()
+            for column, variable in variables_of(component_type, "link", "set", "array").items()
             if (variable.type.element or variable.type).kind == "link"
         ]
     if key == "hover":
-        return list(variables(component_type, *SCALARS, "link"))
+        return list(variables_of(component_type, *SCALARS, "link"))
     if key == "color":
-        return ["state", "type", *variables(component_type, *SCALARS), "id"]
-    return [*variables(component_type, "number"), "time", "id"]
+        return ["state", "type", *variables_of(component_type, *SCALARS), "id"]
+    return [*variables_of(component_type, "number"), "time", "id"]
 
 
 def _named(value: Any) -> list[str]:
@@ -225,7 +215,7 @@ def _check_names(component_types: list[ComponentType], options: Options) -> None
             if name in usable or (key == "color" and _is_color(name)):
                 continue
             for each in component_types:
-                if variable := variables(each).get(name):
+                if variable := variables_of(each).get(name):
                     raise ArgumentError(
                         f"{each.name}.{name} is of type {variable.type}, which cannot be "
                         f"used for {key}."
@@ -234,7 +224,7 @@ def _check_names(component_types: list[ComponentType], options: Options) -> None
 
 
 def _find_axis(component_type: ComponentType, axis: str, taken: tuple[Any, ...]) -> str | None:
-    numbers = variables(component_type, "number")
+    numbers = variables_of(component_type, "number")
     for wanted in USUAL_NAMES[axis] + LIKELY_NAMES[axis]:
         for column, variable in numbers.items():
             fits = variable.continuous or wanted in USUAL_NAMES[axis]
@@ -256,17 +246,17 @@ def _without_positions(
         return {
             each: {**options, "y": column, "x": options["x"] if live else "time"}
             for each, options in chosen.items()
-            if column in variables(each, "number")
+            if column in variables_of(each, "number")
         }
     return chosen
 
 
 def _layer(component_type: ComponentType, options: Options) -> Layer:
     x, y = (0.0 if options[axis] is None else options[axis] for axis in "xy")
-    numbers = variables(component_type, "number")
+    numbers = variables_of(component_type, "number")
     heading = options.get("heading", ("heading",) if "heading" in numbers else ())
     color = options.get("color", "state")
-    shown = variables(component_type, *SCALARS, "link")
+    shown = variables_of(component_type, *SCALARS, "link")
     ranked = sorted(shown, key=lambda c: (not shown[c].continuous, shown[c].role != "output"))
     drawn = [column for column in dict.fromkeys((x, y, color)) if column in shown]
     others = options.get("hover", [column for column in ranked if column not in drawn][:HOVERED])

@@ -15,7 +15,7 @@ from matplotlib.patches import FancyArrowPatch
 from shift_nb.compiler.typed import ComponentType, ValueType
 from shift_nb.errors import ArgumentError
 from shift_nb.spelling import unknown
-from shift_nb.views import palette, selection
+from shift_nb.views import checks, palette, selection
 from shift_nb.views.axes import add_legend, axes_for, note_empty, note_sample
 from shift_nb.views.quantities import Floats
 
@@ -45,6 +45,7 @@ def network(
     x: str | None = None,
     y: str | None = None,
     ax: Axes | None = None,
+    **others: object,
 ) -> Axes:
     """Draw a dot for each live component and an arrow for each link, and return the Axes.
 
@@ -58,6 +59,7 @@ def network(
     Example:
         world.network("Car", links="leader", x="x")
     """
+    checks.known_options("network", others, ("ids", "links", "x", "y", "ax"))
     names = selection.flat_names(types, 'world.network("Car")')
     named = [m for name in names for m in selection.family(world, selection.find_type(world, name))]
     shown = list(dict.fromkeys(named or world.model.program.types.values()))

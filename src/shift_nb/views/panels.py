@@ -14,8 +14,9 @@ from shift_nb.errors import ArgumentError
 from shift_nb.spelling import unknown
 from shift_nb.views import checks, palette
 from shift_nb.views.diagram import state_diagram
-from shift_nb.views.layers import telling_variables, variables
+from shift_nb.views.layers import telling_variables
 from shift_nb.views.scene import Scene
+from shift_nb.views.selection import variables_of
 from shift_nb.views.sliders import settable
 from shift_nb.views.thinning import line_weights, threshold
 
@@ -33,7 +34,7 @@ SPEEDS = ("speed", "v", "velocity")
 def trace_menu(program: Program) -> dict[str, list[str]]:
     """The names of all that can be traced, under headings."""
     menu = {
-        name: [f"{name}.{column}" for column in variables(each, "number", "logical")]
+        name: [f"{name}.{column}" for column in variables_of(each, "number", "logical")]
         for name, each in program.types.items()
     }
     menu["(globals)"] = list(settable(program.top, "global"))
@@ -180,7 +181,7 @@ def inspection(
     inputs = settable(component_type, "input") if component.state != "exit" else {}
     key = f"{component.type}.{component.state}"
     values = []
-    for variable in variables(component_type).values():
+    for variable in variables_of(component_type).values():
         value = component[variable.name]
         linked = value.id if variable.type.kind == "link" and value is not None else None
         if (variable.type.element or variable.type).kind == "link":

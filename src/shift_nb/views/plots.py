@@ -17,8 +17,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, is_color_like
 from matplotlib.lines import Line2D
 
 from shift_nb.errors import ArgumentError, ShiftError
-from shift_nb.spelling import unknown
-from shift_nb.views import palette, selection
+from shift_nb.views import checks, palette, selection
 from shift_nb.views.axes import add_legend, add_swatches, axes_for, note_empty, note_sample
 from shift_nb.views.quantities import Floats, Quantity, quantities, quantity
 from shift_nb.views.timeline import stays
@@ -122,7 +121,7 @@ def plot(
         _draw_tinted(ax, families, style, tint.name, colours, portrait=across is not None)
     if not any(len(family.time) > len(family.ids) for family in families):
         hint = "Run the world first." if world.time == 0 else f"No {' or '.join(traces)} was there."
-        note_empty(ax, f"Nothing to draw. {hint}")
+        note_empty(ax, f"Nothing to draw. {selection.never_created(world, [*traces]) or hint}")
 
     _label_axis(ax.xaxis, [across.rpartition(".")[2] if across else "time"], levels["x"])
     _label_axis(ax.yaxis, [family.name for family in families], levels["y"])
@@ -146,10 +145,11 @@ def _only_type(world: World) -> str:
 def _checked_style(line_style: dict[str, Any]) -> dict[str, Any]:
     long_names = {"lw": "linewidth", "ls": "linestyle", "c": "color"}
     style = {long_names.get(name, name): value for name, value in line_style.items()}
+    if "y" in style:
+        raise ArgumentError('What goes on the y axis comes first: world.plot("Car.v", x="x").')
+    options = ["x", "ids", "color", "shade", "since", "until", "ax", "label", "linewidth"]
+    checks.known_options("plot", [n for n in style if not hasattr(Line2D, f"set_{n}")], options)
     for name, value in style.items():
-        if not hasattr(Line2D, f"set_{name}"):
-            options = ["x", "ids", "color", "shade", "since", "until", "ax", "label", "linewidth"]
-            raise ArgumentError(str(unknown("plot has no option", name, options)))
         try:
             Line2D([], []).set(**{name: value})
         except (ValueError, TypeError) as error:

@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shift_nb.errors import ArgumentError
-from shift_nb.spelling import unknown
 from shift_nb.views import checks, palette
 from shift_nb.views.backdrop import Backdrop
-from shift_nb.views.layers import TYPE_OPTIONS, Layer, Source, choose_layers, variables
+from shift_nb.views.layers import TYPE_OPTIONS, Layer, Source, choose_layers
+from shift_nb.views.selection import variables_of
 
 if TYPE_CHECKING:
     from shift_nb.world import World
@@ -49,12 +49,9 @@ def gather_options(
 ) -> dict[str, Any]:
     """The options in force: those given, over those of `world.scene`."""
     allowed = (*SCENE_OPTIONS, *own)
-    for key in given:
-        if key not in allowed:
-            raise unknown(f"{caller} has no option", key, allowed)
-    for key in world.scene:
-        if key not in (known := (*SCENE_OPTIONS, *ANIMATION_OPTIONS, *DASHBOARD_OPTIONS)):
-            raise unknown("world.scene has no option", key, known)
+    checks.known_options(caller, given, allowed)
+    defaults = (*SCENE_OPTIONS, *ANIMATION_OPTIONS, *DASHBOARD_OPTIONS)
+    checks.known_options("world.scene", world.scene, defaults)
     merged = {**world.scene, **given}
     if types:
         if "types" in given:
@@ -161,7 +158,7 @@ class Scene:
             column = "tint" if layer.color == "state" else ".state"
             entries.append({"label": "state", "column": column, "kind": "word"})
         for name in layer.hover:
-            kind: str = variables(layer.type)[name].type.kind
+            kind: str = variables_of(layer.type)[name].type.kind
             kind = kind if kind in ("number", "link") else "word"
             entries.append({"label": name, "column": drawn.get(name, f".{name}"), "kind": kind})
         return entries

@@ -12,12 +12,11 @@ import pandas as pd
 
 from shift_nb.compiler.typed import ComponentType, Variable
 from shift_nb.errors import ArgumentError
+from shift_nb.frames import RESERVED
 from shift_nb.spelling import unknown
 
 if TYPE_CHECKING:
     from shift_nb.world import World
-
-FRAME_COLUMNS = ("time", "id", "state", "type")
 
 
 def flat_names(names: Iterable[object], example: str) -> list[str]:
@@ -44,13 +43,20 @@ def family(world: World, component_type: ComponentType) -> list[ComponentType]:
     return [component_type, *subtypes]
 
 
-def variables_of(component_type: ComponentType) -> dict[str, Variable]:
-    """The variables that users see, by the names of their columns."""
+def variables_of(component_type: ComponentType, *kinds: str) -> dict[str, Variable]:
+    """The visible variables of these kinds (all, if none is given), by their columns' names."""
     return {
-        variable.name + "_" * (variable.name in FRAME_COLUMNS): variable
+        variable.name + "_" * (variable.name in RESERVED): variable
         for variable in component_type.variables
-        if not variable.hidden
+        if not variable.hidden and (not kinds or variable.type.kind in kinds)
     }
+
+
+def never_created(world: World, type_names: Sequence[str]) -> str:
+    """The usual reason for an empty picture, if it is the reason here."""
+    if world.time == 0 or not type_names or any(len(world.trace(name)) for name in type_names):
+        return ""
+    return f"No {type_names[0]} was ever made: that takes create({type_names[0]})."
 
 
 def chosen_ids(ids: object) -> list[int] | None:

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from shift_nb.views import palette, selection
+from shift_nb.views import checks, palette, selection
 from shift_nb.views.axes import add_legend, axes_for, note_empty, note_sample
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def timeline(
     since: float | None = None,
     until: float | None = None,
     ax: Axes | None = None,
+    **others: object,
 ) -> Axes:
     """Draw a bar for each component, coloured by its discrete state, and return the Axes.
 
@@ -36,6 +37,7 @@ def timeline(
     Example:
         world.timeline("Car", since=60)
     """
+    checks.known_options("timeline", others, ("ids", "since", "until", "ax"))
     selection.check_period(since, until)
     wanted = selection.chosen_ids(ids)
     everything = list(world.model.program.types.values())
