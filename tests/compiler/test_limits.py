@@ -80,6 +80,7 @@ def test_nesting_up_to_the_limits_is_accepted():
         (number("size([0 .. 1e9])"), "10,000,000"),
         (number("1e999"), "too large"),
         ("global array(number, 1e9) a;", "10,000,000"),
+        ("global array(array(number, 1e6), 1e6) a;", "10,000,000 items in all"),
         (f"global {'set(' * 3000}number{')' * 3000} s;", "nested more than 16"),
         (functions("{f}(x)", 90) + number("f90(1)"), "nested more than 80"),
         (functions("{f}(x) + {f}(x)", 30), "operations"),

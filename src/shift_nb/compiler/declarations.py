@@ -95,9 +95,9 @@ def initial_value(scope: Scope, item: Node, wanted: t.ValueType) -> t.Expression
 
 
 def _filled(
-    scope: Scope, written: Node | None, array: t.ValueType, place: Place
+    scope: Scope, written: Node | None, array: t.ValueType, place: Place, copies: float = 1
 ) -> t.Expression | None:
-    """The value of an `array(T, n)`: n defaults."""
+    """The value of an `array(T, n)`: n defaults. The arrays round it hold `copies` of it."""
     if not written or written.kind != "array_type" or not written.parts[1] or not array.element:
         return None
     length = scope.expect(written.parts[1], t.NUMBER, "The length of an array must be")
@@ -105,7 +105,12 @@ def _filled(
     if count is not None and not (count.is_integer() and 0 <= count <= limits.RANGE_LENGTH):
         message = f"The length of an array is a whole number from 0 to {limits.RANGE_LENGTH:,}."
         raise scope.report.fail(message, length.place)
-    item = _filled(scope, written.parts[0], array.element, place) or default(array.element, place)
+    copies *= 1 if count is None else count
+    if copies > limits.RANGE_LENGTH:
+        message = f"These arrays hold more than the limit of {limits.RANGE_LENGTH:,} items in all."
+        raise scope.report.fail(message, length.place)
+    item = _filled(scope, written.parts[0], array.element, place, copies)
+    item = item or default(array.element, place)
     if count is not None and count <= _LONGEST_LITERAL and isinstance(item, t.Constant):
         return t.Collection(array, written.place, (item,) * int(count))
     one = t.Constant(t.NUMBER, place, 1.0)
