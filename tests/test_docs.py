@@ -16,7 +16,9 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("error::shift_nb.ShiftWarning")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     """A SHIFT example becomes the `model` of the Python examples after it."""
     monkeypatch.chdir(tmp_path)

@@ -95,7 +95,7 @@ def test_a_jump_is_not_drawn_as_a_slide():
 
 
 def test_start_and_end_may_lie_between_samples():
-    animation = world_of(models.TRACK, record=1).run(12).animate(start=3.5, end=4.5)
+    animation = world_of(models.TRACK, record=1).run(12).animate(since=3.5, until=4.5)
     assert shown(animation, 3.5)[1]["x"] == pytest.approx(25)
     assert shown(animation, 4.5)[4]["x"] == pytest.approx(5)
     assert "3.5 to 4.5" in repr(animation)
@@ -246,10 +246,10 @@ def test_a_save_that_fails_leaves_the_old_file(track, tmp_path):
         ({"size": -1}, "above 0"),
         ({"view": (5, 1)}, "lower end first"),
         ({"speed": float("nan")}, "speed must be"),
-        ({"start": 20}, "goes from 0 to 12.25"),
+        ({"since": 20}, "goes from 0 to 12.25"),
         ({"follow": 0}, "not in this scene"),
         ({"backdrop": "road"}, "must be a Backdrop"),
-        ({"end": 0.5}, "no Particle lived"),
+        ({"until": 0.5}, "no Particle lived"),
     ],
 )
 def test_bad_options_are_explained(track, options, message):

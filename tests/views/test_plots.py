@@ -268,7 +268,7 @@ def test_pictures_point_to_a_forgotten_create():
         ("plot", "start", "Did you mean 'since'"),
         ("timeline", "end", "Did you mean 'until'"),
         ("network", "link", "Did you mean 'links'"),
-        ("animate", "since", "Did you mean 'start'"),
+        ("animate", "start", "Did you mean 'since'"),
     ],
 )
 def test_an_option_from_elsewhere_leads_to_the_right_one(picture, option, advice):

@@ -36,7 +36,7 @@ def animate(world: World, *types: Any, **options: Any) -> Animation:
     budget = 1e6 * checks.number("megabytes", megabytes, 0.01)
     with world._lock:
         scene = Scene(world, options, live=False)
-        start, end = _stretch_of_time(world, options["start"], options["end"])
+        start, end = _stretch_of_time(world, options["since"], options["until"])
         if options["speed"] is None:
             scene.speed = _usual_speed(end - start)
         recording = Recording(world, scene, start, end, budget)
@@ -48,7 +48,7 @@ def animate(world: World, *types: Any, **options: Any) -> Animation:
     if scene.follow is not None and not any(scene.follow in h.ids for h in recording.histories):
         raise ArgumentError(f"follow: component {scene.follow} is not in this scene.")
     if recording.notes:
-        advice = f"To show more, raise megabytes (now {megabytes:g}), or give start and end."
+        advice = f"To show more, raise megabytes (now {megabytes:g}), or give since and until."
         warn(" ".join([*recording.notes, advice]))
     return Animation(recording)
 
@@ -61,11 +61,11 @@ def _stretch_of_time(world: World, start: Any, end: Any) -> tuple[float, float]:
         )
     if world.time == 0:
         raise ShiftError("There is no run to animate yet. Call world.run(10).animate(), say.")
-    start = 0.0 if start is None else checks.number("start", start, 0)
-    end = world.time if end is None else checks.number("end", end, 0)
+    start = 0.0 if start is None else checks.number("since", start, 0)
+    end = world.time if end is None else checks.number("until", end, 0)
     if start >= min(end, world.time):
         raise ArgumentError(
-            f"There is nothing from start={start:g} to end={end:g}: "
+            f"There is nothing from since={start:g} to until={end:g}: "
             f"the run goes from 0 to {world.time:g}."
         )
     return start, min(end, world.time)

@@ -10,7 +10,7 @@ from typing import Any
 from shift_nb.errors import ArgumentError
 from shift_nb.spelling import unknown
 
-_SAME = {"since": "start", "start": "since", "until": "end", "end": "until"}
+_SAME = {"start": "since", "end": "until"}
 _ELSEWHERE = {
     **{
         name: f"Set it on the Axes that come back: ax.set_{name}(...)."

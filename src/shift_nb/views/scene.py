@@ -28,7 +28,7 @@ SCENE_OPTIONS = (
     *TYPE_OPTIONS,
     *("color_range", "trail", "backdrop", "view", "stretch", "follow", "height", "speed"),
 )
-ANIMATION_OPTIONS = ("start", "end", "megabytes")
+ANIMATION_OPTIONS = ("since", "until", "megabytes")
 DASHBOARD_OPTIONS = ("sliders", "traces", "window")
 MARKERS = 4
 FARTHEST = 1e150  # so that differences and products of coordinates stay finite
