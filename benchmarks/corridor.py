@@ -1,7 +1,4 @@
-"""Timings of the highway library. Each function returns a dict of figures.
-
-Run this file to print them all.
-"""
+"""Timings of the highway library. Each function returns a dict of figures."""
 
 import importlib.util
 import subprocess
@@ -16,11 +13,12 @@ FAST = {"dt": 0.25, "events": "grid", "record": False}
 SPACING = 40.0
 SPEED = 28.0
 
+# A type is compiled when it first has a component, so the run goes on until there are vehicles.
 COMPILE = """
 import time
-from shift_nb import World, compile_model
+from shift_nb.highway import katy_corridor
 start = time.perf_counter()
-World(compile_model("#include <smartahs>")).step()
+assert len(katy_corridor("platooning", "high").run(5)["VREP"])
 print(time.perf_counter() - start)
 """
 
@@ -38,7 +36,7 @@ def best_stretch(world, duration, repeats=3):
 
 
 def library_compile(repeats=3):
-    """From `#include <smartahs>` to the first step, in a new process so that nothing is cached."""
+    """From the library's text to moving vehicles, in a new process so that nothing is cached."""
     command = [sys.executable, "-c", COMPILE]
     return {"seconds": min(float(subprocess.check_output(command)) for _ in range(repeats))}
 
@@ -125,11 +123,3 @@ def following_in_sumo(vehicles, duration, length):
             return {"sumo_seconds": best, "sumo_vehicles": libsumo.vehicle.getIDCount()}
         finally:
             libsumo.close()
-
-
-if __name__ == "__main__":
-    print("library compile", library_compile())
-    for concept in ("autonomous", "cooperative", "platooning"):
-        print("real time,", concept, real_time_factor(concept))
-    print("doubling", doubling())
-    print("following", following())

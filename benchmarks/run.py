@@ -153,7 +153,7 @@ def highway():
     """The highway library"""
     import corridor
 
-    report("source to first step", corridor.library_compile()["seconds"], "s", most=2)
+    report("source to moving vehicles", corridor.library_compile()["seconds"], "s", most=2)
     for concept in ("autonomous", "cooperative", "platooning"):
         found = corridor.real_time_factor(concept)
         detail = f"{found['vehicles']:.0f} vehicles"

@@ -8,14 +8,14 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.options import check_functions, folders
 from shift_nb.compiler.options import given_macros as given_macros
 from shift_nb.compiler.program import check, check_condition
 from shift_nb.compiler.report import Undefined
-from shift_nb.errors import ArgumentError, CompileError, Problem, ShiftWarning
+from shift_nb.errors import ArgumentError, CompileError, Problem, ShiftWarning, UnknownNameError
 from shift_nb.spelling import nearest, unknown
 from shift_nb.syntax.definitions import Definition, parse_cell
 from shift_nb.syntax.preprocessor import Context
@@ -107,6 +107,13 @@ class Model:
         if not isinstance(name, str) or name not in self._types:
             raise unknown("The model has no type", name, self._types)
         return self._types[name]
+
+    def _no_attribute(self, name: str) -> NoReturn:
+        hint = "" if name.startswith("_") else " To run it, make a world: World(model).run(10)"
+        raise UnknownNameError(f"A model has no '{name}'.{hint}")
+
+    if not TYPE_CHECKING:  # or mypy would accept any attribute
+        __getattr__ = _no_attribute
 
     def __contains__(self, name: object) -> bool:
         return name in self._types

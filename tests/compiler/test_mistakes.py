@@ -150,3 +150,17 @@ def test_the_whole_message():
         "                           ^^^^",
         "    Did you mean 'speed'?",
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("%%shift\ntype A {}", "first line of a notebook cell"),
+        ("type R {}\ncreate(R);", "setup do"),
+        ("type R {};\ncreate(R);", "setup do"),
+        ("#define g 3\nglobal number g := 9.81;", "'g' is a macro"),
+    ],
+)
+def test_slips_at_the_top_level(text, words):
+    with pytest.raises(CompileError, match=words):
+        compile_model(text)

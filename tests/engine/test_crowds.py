@@ -169,3 +169,15 @@ def test_a_write_is_felt_through_components_that_have_exited(linked_late):
     world.run(0)
     end.x = 3
     assert world.run(0).transitions.iloc[-1].target == "told"
+
+
+@on_both_engines
+def test_a_long_table_in_a_flow(engine):
+    table = ", ".join(str(-2 * i) for i in range(5000))
+    world = single(
+        f"""state continuous number t, y, n;
+        flow default {{ t' = 1000; y = [{table}][t]; n = size({{0, -2, -4, 0}} * {{0, -4, 1}}) }}""",
+        engine=engine,
+        dt=0.5,
+    )
+    assert world.run(4)["A"][["y", "n"]].iloc[0].tolist() == [-8000, 2]

@@ -6,6 +6,7 @@ import pytest
 from running import on_both_engines, single, times, with_both_methods, world_of
 
 from shift_nb import SimulationError
+from shift_nb.engine.generate import expressions
 
 PREAMBLE = """function f(number x) -> number;
 type P { output number w; } type Q : P { }
@@ -16,6 +17,7 @@ TROUBLES = [
     ("y(friend)", "the link friend is nil"),
     ("list[t + 1]", "index 2 is out of range for list, whose indexes run from 0 to 1"),
     ("list[-t]", "index -1 is out of range"),
+    ("[5, -1][2 * t]", "index 2 is out of range"),
     ("w(narrow(Q, p))", "the component is not a Q"),
     ("find {i : i in list | i < 0}", "find has no match"),
     ("(minel i in {j : j in list | j < 0} : i)", "minel has no items"),
@@ -222,3 +224,10 @@ def test_a_failure_and_its_cure_leave_no_jump_in_the_traces_of_others():
 
 def test_infinity_may_pass_through_an_expression():
     assert world_of("global number n := reduce([1 / v : v in [0, 2]], min);").globals["n"] == 0.5
+
+
+def test_arrays_inside_arrays_cannot_fill_the_memory(monkeypatch):
+    monkeypatch.setattr(expressions, "RANGE_LENGTH", 1000)
+    source = "global number n := 100; global array(array(number)) a := [[1 .. n] : i in [1 .. n]];"
+    with pytest.raises(SimulationError, match="items"):
+        world_of(source)

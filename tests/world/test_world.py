@@ -116,6 +116,7 @@ def test_handles_take_and_give_every_kind_of_value():
         (lambda w: World(w.model, record="yes"), "record"),
         (lambda w: World(w.model, record=1e-300), "record"),
         (lambda w: World(w.model, seed=-1), "seed"),
+        (lambda w: w.model.run(3), "make a world"),
         (lambda w: World(KINDS), "World needs a model"),
     ],
 )

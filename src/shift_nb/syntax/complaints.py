@@ -146,6 +146,25 @@ def habit(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | Non
     """The complaint for an error that comes of a known habit or misunderstanding."""
     token = tokens[at]
     before, after = tokens[max(0, at - 1)], tokens[min(len(tokens) - 1, at + 1)]
+    if token.kind == after.kind == "%":
+        hint = "It belongs only on the first line of a notebook cell. Delete it here."
+        return Problem("%%shift is no part of SHIFT.", token.place, hint)
+    if (
+        "create" in (token.value, before.value)
+        and not unclosed(tokens, at)
+        and "NUMBER" not in expected
+        and ("type" in expected or "=" in expected)
+    ):
+        hint = "Write: global Car car := create(Car);  or: setup do { create(Car); };"
+        return Problem("A creation cannot stand alone outside a type.", token.place, hint)
+    if (
+        token.kind != "NAME"
+        and "NAME" in expected
+        and token.place.text.isidentifier()
+        and token.place.text != token.value
+    ):
+        message = f"'{token.place.text}' is a macro, which stands for {token.value} here."
+        return Problem(message, token.place, "Give the macro or the variable another name.")
     if token.kind in FOREIGN:
         return Problem(f"SHIFT has no '{token.kind}'.", token.place, FOREIGN[token.kind][1])
     if token.kind in ("OTHER", "HASH", "UNCLOSED"):

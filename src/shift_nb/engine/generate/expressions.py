@@ -34,6 +34,7 @@ class Expressions(ABC):
         self.serial = 0
         self.locals: dict[typed.Local, str] = {}
         self.subject = ""
+        self._held = ""  # counts the items of a nested value under construction
         self._kept: set[Expression] = set()
 
     @abstractmethod
@@ -294,12 +295,15 @@ class Expressions(ABC):
         return result
 
     def _index(self, node: typed.Index) -> str:
-        items, index = self.named(self.value(node.array)), self.named(self.value(node.index))
+        table = self._table(node.array)
+        items = table or self.named(self.value(node.array))
+        index = self.named(self.value(node.index))
         self.steps(index, node.index)
-        length = self.temporary(f"float({self.length(items)})")
+        count = len(typed.children(node.array)) if table else self.length(items)
+        length = self.temporary(f"float({count})")
         outside = f"not ({index} >= 0.0 and {index} < {length})"
         self.refuse(outside, "index", node.place, node.array.place.text, index, length)
-        return self.item(items, f"int({index})", node.type)
+        return f"{table}[int({index})]" if table else self.item(items, f"int({index})", node.type)
 
     @contextmanager
     def each(self, domain: Expression, local: typed.Local) -> Iterator[str]:
@@ -340,7 +344,13 @@ class Expressions(ABC):
 
     def _collect(self, node: typed.Collection | typed.Range | typed.Former) -> str:
         items, kind = self.begin(node.type), node.type
-        if isinstance(node, typed.Collection):
+        outermost = not self._held and bool(kind.element and kind.element.element)
+        if outermost:
+            self._held = self.temporary("0")
+        if isinstance(node, typed.Collection) and (table := self._table(node)):
+            with self.counting(str(len(node.items))) as index:
+                self.add(items, f"{table}[{index}]", kind, False)
+        elif isinstance(node, typed.Collection):
             for item in node.items:
                 self.add(items, self._element(item, node), kind, len(node.items) == 1)
         elif isinstance(node, typed.Range):
@@ -351,7 +361,24 @@ class Expressions(ABC):
                 self.add(items, self._element(node.element, node), kind, _filters(node))
                 if len(node.domains) > 1:
                     self.refuse(f"{self.length(items)} > {RANGE_LENGTH}", "long", node.place)
+        if self._held and not outermost:
+            # Sets and arrays inside one another multiply up.
+            self.emit(f"{self._held} += {self.length(items)}")
+            self.refuse(f"{self._held} > {RANGE_LENGTH}", "long", node.place)
+        if outermost:
+            self._held = ""
         return self.finish(items, kind)
+
+    def _table(self, node: Expression) -> str | None:
+        """A list of plain numbers becomes one constant, however long it is."""
+        items = node.items if isinstance(node, typed.Collection) else ()
+        numbers = [item.value for item in items if isinstance(item, typed.Constant)]
+        plain = all(isinstance(number, float) and math.isfinite(number) for number in numbers)
+        return (
+            self.temporary(repr(tuple(numbers)))
+            if plain and len(numbers) == len(items) > 1
+            else None
+        )
 
     def _element(self, node: Expression, of: Expression) -> str:
         if of not in self._kept:

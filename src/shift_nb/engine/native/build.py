@@ -34,19 +34,32 @@ PLAIN = {
 }
 # Past this many characters of source, LLVM's full pipeline costs tenths of a second to gain little.
 LARGE = 30_000
+# Optimising a function this long, or a model this large, would take many seconds.
+HUGE_LINES, HUGE = 2500, 400_000
+UNOPTIMISED = "optnone noinline"
 
 
 @lru_cache(64)
 def model_code(source: str, names: tuple[str, ...]) -> Code:
     """Kept by source, so models that differ only in their actions or setups share it."""
-    unit = Unit({}, parse(source), lambda name: "alwaysinline" if name.endswith(INNER) else "")
-    return Code(unit.text(names, model_scope()), names, thorough=len(source) < LARGE)
+    functions = parse(source)
+
+    def effort(name: str) -> str:
+        if name not in functions:
+            return ""
+        lines = (functions[name].end_lineno or 0) - functions[name].lineno
+        if lines > HUGE_LINES or len(source) > HUGE:
+            return UNOPTIMISED
+        return "alwaysinline" if name.endswith(INNER) else ""
+
+    text = Unit({}, functions, effort).text(names, model_scope())
+    return Code(text, names, thorough=len(source) < LARGE)
 
 
 @cache
 def kernel_code(**options: int) -> Code:
     """It does not depend on the model, so a process compiles it once for each set of options."""
-    effort = dict.fromkeys(INLINED, "alwaysinline") | dict.fromkeys(PLAIN, "optnone noinline")
+    effort = dict.fromkeys(INLINED, "alwaysinline") | dict.fromkeys(PLAIN, UNOPTIMISED)
     unit = Unit(options, attributes=lambda name: effort.get(name, ""))
     names = [name for name in ENTRIES if name != "jumps" or options["recording"]]
     return Code(unit.text(names, ENTRIES), names, thorough=False)

@@ -283,10 +283,12 @@ class Function:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return literal(number)
+            case ast.Tuple():
+                return self.constant(ast.literal_eval(node))
             case ast.Name(id="k"):
                 return Value("%k", "Kernel")
             case ast.Name(id=name) if name not in self.variables:
-                return self.values[name] if name in self.once else self.constant(name)
+                return self.values[name] if name in self.once else self.constant(self.scope[name])
             case ast.Attribute(attr=name) if name in self.unit.options:
                 return literal(self.unit.options[name])
             case ast.BinOp():
@@ -306,15 +308,13 @@ class Function:
                 return self.call(name, [self.value(argument) for argument in node.args])
         return self.load(self.cell(node))
 
-    def constant(self, name: str) -> Value:
-        value = self.scope[name]
+    def constant(self, value: float | tuple[float, ...]) -> Value:
         if not isinstance(value, tuple):
             return literal(value)
-        items = ", ".join(str(literal(item)) for item in value)
-        self.unit.declarations[name] = (
-            f"@{name} = private constant [{len(value)} x double] [{items}]"
-        )
-        return Value(f"@{name}", "Floats")
+        name = f"@table.{len(self.unit.declarations)}"
+        items = f"[{len(value)} x double] [{', '.join(str(literal(item)) for item in value)}]"
+        self.unit.declarations[name] = f"{name} = private constant {items}"
+        return Value(name, "Floats")
 
     def either(self, node: ast.IfExp) -> Value:
         cells: list[Value] = []
