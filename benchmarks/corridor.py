@@ -41,12 +41,15 @@ def library_compile(repeats=3):
     return {"seconds": min(float(subprocess.check_output(command)) for _ in range(repeats))}
 
 
-def real_time_factor(concept="cooperative", duration=200, **options):
-    """Simulated seconds a second on the full corridor at high demand, recording as by default."""
-    world = katy_corridor(concept, "high", **options).run(400, progress=False)
-    factor = duration / best_stretch(world, duration)
-    result = measures(world)
-    return {"factor": factor, "vehicles": result["on_road"], "crashed": result["crashed"]}
+def real_time_factor(concept):
+    """Simulated seconds a second at high demand, recording as by default.
+
+    `study` is a run of 900 s from the empty road; `full` is once the road has filled.
+    """
+    world = katy_corridor(concept, "high").run(5)
+    study = 900 / seconds(lambda: world.reset().run(900, progress=False))
+    full = 100 / best_stretch(world, 100)
+    return {"study": study, "full": full, "vehicles": measures(world)["on_road"]}
 
 
 def chain(junctions):

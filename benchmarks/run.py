@@ -156,10 +156,9 @@ def highway():
     report("source to moving vehicles", corridor.library_compile()["seconds"], "s", most=2)
     for concept in ("autonomous", "cooperative", "platooning"):
         found = corridor.real_time_factor(concept)
+        report(f"Katy, {concept}: 900 s against real time", found["study"], "x", least=100)
         detail = f"{found['vehicles']:.0f} vehicles"
-        report(
-            f"Katy, {concept}, against real time", found["factor"], "x", least=100, detail=detail
-        )
+        report("  once the road is full", found["full"], "x", least=100, detail=detail)
     report("twice the road and traffic", corridor.doubling()["ratio"], "x", most=2.5)
     found = corridor.following()
     detail = f"SUMO: {found['sumo_seconds']:.2f} s" if "sumo_seconds" in found else ""

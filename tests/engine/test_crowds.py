@@ -176,7 +176,8 @@ def test_a_long_table_in_a_flow(engine):
     table = ", ".join(str(-2 * i) for i in range(5000))
     world = single(
         f"""state continuous number t, y, n;
-        flow default {{ t' = 1000; y = [{table}][t]; n = size({{0, -2, -4, 0}} * {{0, -4, 1}}) }}""",
+        flow default {{ t' = 1000; y = [{table}][t];
+                        n = size({{0, -2, -4, 0}} * {{0, -4, 1}}) }}""",
         engine=engine,
         dt=0.5,
     )

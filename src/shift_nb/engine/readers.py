@@ -25,9 +25,10 @@ class Reader:
     connection: typed.Connection | None
     groups: set[Group] = field(default_factory=set)
 
-    @property
-    def is_own_guard(self) -> bool:
-        return self.back == () and not self.defines
+    def __post_init__(self) -> None:
+        self.is_own_guard = self.back == () and not self.defines
+        # A path that starts at a global is open to every member of the groups.
+        self.is_wide = self.back is None or bool(self.back and self.back[-1].is_global)
 
 
 @dataclass(slots=True)

@@ -49,7 +49,7 @@ class Definitions:
         self.prepare: Callable[[], None]
         self.present: set[Shape] = set()  # the types that have had components
         self.ways: dict[Slot, Ways] = {}
-        self.in_kernel = False
+        self.in_kernel: list[str] = []  # a list, for generated code to share
         self._open: dict[int, Cell] = {}
         self._depth = 0
         self._passing: list[Cell] = []
@@ -188,28 +188,28 @@ class Definitions:
 
     def _follow(self, found: Collection[Component], ways: Ways) -> None:
         for reader in ways.readers:
-            # A path that starts at a global is open to every member of the reader's groups.
-            everyone = reader.back is None or (reader.back and reader.back[-1].is_global)
-            for c in self._all_of(reader) if everyone else found:
-                if c.mode.group in reader.groups:
-                    self._mark(c, reader)
+            groups = reader.groups
+            for c in self._all_of(reader) if reader.is_wide else found:
+                if c.mode.group not in groups:
+                    continue
+                if reader.defines:
+                    self._mark(c, reader, reader.defines)
+                else:
+                    self.looked[c] = None
         for link, further in ways.back.items():
-            if holders := self.network.holders_of(found, link, bool(further.back)):
+            if holders := self.network.holders_of(found, link, further.back):
                 self._follow(holders, further)
 
-    def _mark(self, c: Component, reader: Reader) -> None:
-        if not reader.defines:
-            self.looked[c] = None
-            return
+    def _mark(self, c: Component, reader: Reader, slot: Slot) -> None:
         if reader.connection:
             wire = self.wires.get(c.address + c.mode.shape.connections[reader.connection])
             if not wire:
                 return
             c = wire.target
-        cell = c.address + reader.defines.offset
+        cell = c.address + slot.offset
         if cell not in self.stale:
             self.stale.add(cell)
-            self.touch(c, reader.defines)
+            self.touch(c, slot)
 
     def _all_of(self, reader: Reader) -> list[Component]:
         crowds = [self.store.modes[group.number].members for group in reader.groups]
@@ -249,11 +249,11 @@ class Definitions:
 
     def run(self, entry: str, *arguments: int) -> int:
         machine = self.machine
-        self.in_kernel = True
+        self.in_kernel.append(entry)
         try:
             result = machine.entries[entry](*arguments)
         finally:
-            self.in_kernel = False
+            self.in_kernel.pop()
         if machine.raised:
             raised, machine.raised, self.k.failed = machine.raised, None, 0
             self.doubt_everything()

@@ -157,21 +157,16 @@ class Network:
                 self.link(holder, slot, held_by(slot, holder.refs[slot.ref]))
 
     def holders_of(
-        self, targets: Collection[Component], slot: Slot, exited_too: bool
+        self, targets: Collection[Component], slot: Slot, exited_too: object
     ) -> Collection[Component]:
         index = self.holders[slot]
-        found: Collection[Component] = ()
+        found: list[Component] = []
         for target in targets:
-            holders: Collection[Component] = index.get(target, ())
-            if exited_too and target.ghosts and slot in target.ghosts:
-                holders = [*holders, *self._ghosts(target.ghosts, slot)]
-            if len(targets) == 1:
-                return holders
-            if isinstance(found, set):
-                found.update(holders)
-            elif holders:
-                found = set(holders)
-        return found
+            if target in index:
+                found += index[target]
+            if target.ghosts and exited_too and slot in target.ghosts:
+                found += self._ghosts(target.ghosts, slot)
+        return set(found) if len(found) > CROWD else found
 
     def listeners(self, speaker: Component, event: str) -> Audience:
         found = NOBODY

@@ -44,7 +44,13 @@ class PythonDialect(Expressions):
     def read(self, slot: Slot, holder: str | None) -> str:
         owner = "top" if slot.is_global else holder or "c"
         if slot.computed:
-            return self.temporary(f"value({owner}, {self.constant(slot)})")
+            asked = f"value({owner}, {self.constant(slot)})"
+            if slot.ref < 0:
+                unsure = (
+                    f"changed or doubtful or in_kernel or {owner}.address + {slot.offset} in stale"
+                )
+                asked = f"{asked} if {unsure} else {self.stored(slot, owner)}"
+            return self.temporary(asked)
         return self.stored(slot, owner)
 
     def stored(self, slot: Slot, owner: str) -> str:

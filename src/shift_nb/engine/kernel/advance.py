@@ -6,7 +6,7 @@ A stop inside a step does not shorten the step. The state there is interpolated 
 
 from shift_nb.engine.kernel.algebra import catch_up, refresh
 from shift_nb.engine.kernel.arithmetic import floor, power
-from shift_nb.engine.kernel.guards import latch, watch
+from shift_nb.engine.kernel.guards import latch, watch, watch_fresh
 from shift_nb.engine.kernel.integrate import dormand_prince, euler, place, rewind, rk4
 from shift_nb.engine.kernel.locate import locate
 from shift_nb.engine.kernel.record import make_room, remember, sample
@@ -66,7 +66,7 @@ def enter(k: Kernel) -> int:
     if (k.dirty == 2 and catch_up(k)) or plan(k):
         return 1
     if k.locating or k.latching:
-        watch(k, k.low, AT_REST)
+        watch_fresh(k, k.low, AT_REST)
         latch(k)
     if not k.locating:
         k.risen = 0

@@ -36,6 +36,11 @@ def watch(k: Kernel, stream: int, mode: int) -> int:
     """Returns how many components have a guard that has turned true, and lists them in `fired`."""
     if k.due_count:
         refresh(k, FOR_GUARDS)
+    return watch_fresh(k, stream, mode)
+
+
+def watch_fresh(k: Kernel, stream: int, mode: int) -> int:
+    """When the definitions are up to date."""
     k.stream = stream
     while True:
         k.risen = 0

@@ -18,6 +18,7 @@ from shift_nb.engine.kernel.state import (
     Ints,
     Kernel,
     bits,
+    copy,
     request,
 )
 from shift_nb.engine.layout import ID, STAMP
@@ -73,10 +74,7 @@ def column_of(words: Ints, c: int, offset: int) -> int:
 
 
 def remember(k: Kernel) -> int:
-    before, words = k.before, k.words
-    for i in range(k.heap_used):
-        before[i] = words[i]
-    return 0
+    return copy(k.before, k.words, k.heap_used)
 
 
 def jumps(k: Kernel) -> int:

@@ -180,6 +180,11 @@ def request(k: Kernel, what: int, amount: int) -> int:
     return k.serve(what, amount)
 
 
+def copy(into: Ints, words: Ints, count: int) -> int:
+    into[:count] = words[:count]
+    return 0
+
+
 def fail(k: Kernel, site: int, component: int, detail: float, bound: float) -> int:
     if not k.failed:
         k.failed = FAULT

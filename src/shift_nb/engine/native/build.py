@@ -60,6 +60,8 @@ def model_code(source: str, names: tuple[str, ...]) -> Code:
 def kernel_code(**options: int) -> Code:
     """It does not depend on the model, so a process compiles it once for each set of options."""
     effort = dict.fromkeys(INLINED, "alwaysinline") | dict.fromkeys(PLAIN, UNOPTIMISED)
+    if not (options["locating"] or options["adaptive"]):
+        effort |= dict.fromkeys(("attempt", "watch", "watch_fresh"), "alwaysinline")
     unit = Unit(options, attributes=lambda name: effort.get(name, ""))
     names = [name for name in ENTRIES if name != "jumps" or options["recording"]]
     return Code(unit.text(names, ENTRIES), names, thorough=False)

@@ -76,5 +76,4 @@ def _optimise(module: Any, machine: Any, thorough: bool) -> None:
         passes.add_simplify_cfg_pass()
         passes.add_loop_rotate_pass()
         passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
     passes.run(module, builder)

@@ -346,6 +346,11 @@ class Function:
             return self.emit(f"fptosi {first} to i64", "int")
         if name == "float":
             return self.emit(f"sitofp {first} to double", "float")
+        if name == "copy":
+            self.unit.declarations[name] = "declare ptr @memcpy(ptr, ptr, i64)"
+            size = self.operate(ast.Mult(), arguments[2], literal(8))
+            self.emit(f"call ptr @memcpy({first}, {arguments[1]}, {size})", "Ints")
+            return literal(0)
         if name == "divide":
             return self.operate(ast.Div(), *arguments)
         if name == "abs" or name in PRIMITIVES:
