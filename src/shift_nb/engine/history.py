@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,8 @@ from shift_nb.engine.clock import Clock
 from shift_nb.engine.kernel.record import BEFORE, TICK_SHIFT
 from shift_nb.engine.layout import Shape, Slot
 from shift_nb.engine.machine import Array
-from shift_nb.engine.recorder import Recorder
+from shift_nb.engine.recorder import ID_MASK, Recorder
 
-ID_MASK = (1 << TICK_SHIFT) - 1
 TIME, SIDE, ID, GROUP, VARIABLES = range(5)
 
 
@@ -39,7 +37,7 @@ def history(
 def _parts(
     recorder: Recorder, clock: Clock, shape: Shape, slots: list[Slot], since: float
 ) -> list[list[Array]]:
-    jumps = np.concatenate([rows for _, rows in recorder.chunks(shape, jumps=True)])
+    jumps = recorder.jumps(shape)
     jumps = jumps[np.argsort(jumps[:, ID], kind="stable")]
     times = jumps[:, TIME].view(np.float64)
     # A second jump at one time starts from the row that the first ended with.
@@ -49,7 +47,9 @@ def _parts(
     jumps = np.delete(jumps, np.flatnonzero(repeated) + 1, axis=0)
     times, ids = jumps[:, TIME].view(np.float64), jumps[:, ID]
 
-    samples, ticks = _samples(recorder, clock, shape, since)
+    every = recorder.every * recorder.stride
+    samples = recorder.samples(shape, int(min(since, clock.now) / clock.of_steps(every)) - 1)
+    ticks = (samples[:, 0] >> TICK_SHIFT) * recorder.stride
     sample_times, sample_ids = clock.of_steps(ticks * recorder.every), samples[:, 0] & ID_MASK
     # Complex numbers sort by id and then by time.
     slack = 2 * clock.k.instant
@@ -69,14 +69,3 @@ def _parts(
             samples[:, 1 + sampled.index(slot)] if slot in sampled else column[last]
         )
     return [from_samples, from_jumps]
-
-
-def _samples(recorder: Recorder, clock: Clock, shape: Shape, since: float) -> tuple[Array, Array]:
-    *older, newest = recorder.chunks(shape, jumps=False)
-    first = since / clock.of_steps(recorder.every) - 1
-    chunks = [(s, rows) for s, rows in older if (rows[-1, 0] >> TICK_SHIFT) * s >= first] + [newest]
-    if since > 0:
-        starts = [bisect_left(rows[:, 0], int(first / s) << TICK_SHIFT) for s, rows in chunks]
-        chunks = [(s, rows[start:]) for (s, rows), start in zip(chunks, starts, strict=True)]
-    ticks = np.concatenate([(rows[:, 0] >> TICK_SHIFT) * stride for stride, rows in chunks])
-    return np.concatenate([rows for _, rows in chunks]), ticks

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,7 @@ from shift_nb.engine.machine import Array, Machine, words
 from shift_nb.engine.study import Study
 
 FIRST_CHUNK_WORDS, LARGEST_CHUNK_WORDS = 1 << 10, 1 << 20
+ID_MASK = (1 << TICK_SHIFT) - 1
 LOG_COLUMNS = 4  # time, group, id, move
 
 # Rows of a table, each lot with the stride that its ticks count in.
@@ -117,9 +119,17 @@ class Recorder:
         used = self.machine.tables["rows"][table][: self.table[table, state.USED]]
         return used.reshape(-1, self._width(table))
 
-    def chunks(self, shape: Shape, jumps: bool) -> Chunks:
-        table = 2 * shape.number + jumps
-        return [*self.sealed[table], (self.stride, self._open(table))]
+    def jumps(self, shape: Shape) -> Array:
+        table = 2 * shape.number + 1
+        return np.concatenate([*(rows for _, rows in self.sealed[table]), self._open(table)])
+
+    def samples(self, shape: Shape, first_tick: int) -> Array:
+        """From about that tick on. Ticks count in the present stride."""
+        table, found = 2 * shape.number, []
+        for stride, rows in (*self.sealed[table], (self.stride, self._open(table))):
+            start = bisect_left(rows[:, 0], first_tick * (self.stride // stride) << TICK_SHIFT)
+            found.append(self._thinned(stride, rows[start:])[1])
+        return np.concatenate(found)
 
     def parts(self) -> list[Chunks]:
         """Everything so far. Rows are only ever added, so this copies none."""
@@ -148,15 +158,28 @@ class Recorder:
         sizes = self.machine.arrays["sizes"]
         count = sum(sizes[group.number] for group in self.shapes[table // 2].groups.values())
         self._new_chunk(table, int(count) * self._width(table))
-        samples, jumps = (
-            sum(rows.nbytes for chunks in self.sealed[first::2] for _, rows in chunks)
-            for first in (0, 1)
-        )
         # Jumps are never dropped, and must not crowd out the samples altogether.
-        if samples > max(self.budget - jumps, self.budget // 4):
-            self._thin()
+        room = max(self.budget - _bytes(self.sealed[1::2]), self.budget // 4)
+        excess = _bytes(self.sealed[::2]) - room
+        # Old chunks are thinned only as their memory is needed, which spreads the cost.
+        while excess > 0:
+            for chunks in self.sealed[::2]:
+                for i, (stride, rows) in enumerate(chunks):
+                    if excess > 0 and stride < self.stride:
+                        chunks[i] = self._thinned(stride, rows)
+                        excess -= rows.nbytes - chunks[i][1].nbytes
+                chunks[:] = [chunk for chunk in chunks if len(chunk[1])]
+            if excess > 0:
+                self._double_stride()
 
-    def _thin(self) -> None:
+    def _thinned(self, stride: int, rows: Array) -> tuple[int, Array]:
+        factor = self.stride // stride
+        if factor > 1:
+            rows = rows.compress((rows[:, 0] & (factor - 1) << TICK_SHIFT) == 0, axis=0)
+            rows[:, 0] = (rows[:, 0] >> TICK_SHIFT) // factor << TICK_SHIFT | rows[:, 0] & ID_MASK
+        return self.stride, rows
+
+    def _double_stride(self) -> None:
         if self.stride == 1:
             self.machine.notices.append(
                 f"The recording has reached its budget of {self.budget / 2**20:.3g} MB, so regular "
@@ -165,13 +188,12 @@ class Recorder:
             )
         self.go_on_from(self.parts())
         self.stride *= 2
-        for chunks in self.sealed[::2]:
-            for i, (stride, rows) in enumerate(chunks):
-                odd = (self.stride // stride - 1) << TICK_SHIFT
-                chunks[i] = stride, rows.compress((rows[:, 0] & odd) == 0, axis=0)
-            chunks[:] = [chunk for chunk in chunks if len(chunk[1])]
         self.k.tick = (self.k.tick + 1) // 2
         self.k.every = self.every * self.stride
+
+
+def _bytes(tables: list[Chunks]) -> int:
+    return sum(rows.nbytes for chunks in tables for _, rows in chunks)
 
 
 def _column(slot: Slot) -> int:

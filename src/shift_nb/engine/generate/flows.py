@@ -41,7 +41,7 @@ def stride(study: Study, group: Group) -> str:
             pairs = zip(start, stages[-1], strict=True)
             values = [code.temporary(f"{x} + {step} * {rate}") for x, rate in pairs]
     for slot, x, a, b, c, d in zip(slots, start, *stages, strict=True):
-        end = code.temporary(f"{x} + k.h / 6.0 * ({a} + 2.0 * {b} + 2.0 * {c} + {d})")
+        end = code.temporary(f"{x} + k.h / 6.0 * ({a} + 2.0 * ({b} + {c}) + {d})")
         code.emit(f"{code.cell(slot)} = {end}")
         with code.block(f"if {end} - {end} != 0.0"):
             code.emit(f"blow(k, c + {slot.offset}, {end})")

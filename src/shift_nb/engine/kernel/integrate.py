@@ -67,13 +67,13 @@ def rk4_coupled(k: Kernel) -> int:
         h = k.h
     find_slopes(k, 0, k.coupled_groups, 3)
     h = k.h / 6.0
-    spoilt = 0
+    total = 0.0
     for j in range(k.coupled):
-        total = slopes[j] + 2.0 * slopes[size + j] + 2.0 * slopes[2 * size + j]
-        x = start[j] + h * (total + slopes[3 * size + j])
+        middle = slopes[size + j] + slopes[2 * size + j]
+        x = start[j] + h * (slopes[j] + 2.0 * middle + slopes[3 * size + j])
         heap[cells[j]] = x
-        spoilt |= x - x != 0.0
-    if spoilt:
+        total += x
+    if total - total != 0.0:
         blame(k, 4)
     return 0
 
