@@ -9,6 +9,7 @@ import pytest
 from running import BALL, single, times, with_both_methods, world_of
 
 from shift_nb import ZenoError
+from shift_nb.engine import tolerances
 
 TIMER = (
     "state continuous number t; discrete p { t' = 1 }; transition p -> p when t >= 1e-4 do {t := 0}"
@@ -127,3 +128,11 @@ def test_chatter_that_rounding_slows_down_is_still_zeno(level, slope, dt):
         transition p -> q when x > {level}, q -> p when x < {level};"""
     with pytest.raises(ZenoError, match="p -> q"):
         single(body, dt=dt).run(2e5)
+
+
+def test_components_that_multiply_without_end(monkeypatch):
+    monkeypatch.setattr(tolerances, "ZENO_ALONE", 2000)
+    world = single("transition default -> exit do { create(A); create(A) }")
+    with pytest.raises(ZenoError, match="default -> exit"):
+        world.run(1)
+    assert len(world.transitions) < 10_000

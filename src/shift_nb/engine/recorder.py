@@ -16,7 +16,7 @@ from shift_nb.engine.layout import GROUP, ID, Shape, Slot
 from shift_nb.engine.machine import Array, Machine, words
 from shift_nb.engine.study import Study
 
-FIRST_CHUNK_WORDS, LARGEST_CHUNK_WORDS = 1 << 10, 1 << 20
+FIRST_CHUNK_WORDS, LARGEST_CHUNK_WORDS = 1 << 10, 1 << 18
 ID_MASK = (1 << TICK_SHIFT) - 1
 LOG_COLUMNS = 4  # time, group, id, move
 

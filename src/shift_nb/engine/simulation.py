@@ -205,7 +205,7 @@ class Simulation:
                 take(participants, now)
                 zeno.count += len(participants)
                 if zeno.count >= zeno.due:
-                    zeno.look(len(self.store.live))
+                    zeno.look(len(self.store.live), self.actions.creating)
                 if enough and enough(participants):
                     return True
                 if alarm:

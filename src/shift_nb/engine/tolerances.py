@@ -41,7 +41,7 @@ SHORTEST_STEP = 1e-14
 CRAWL = 1e-5
 CRAWLING_STEPS = 100_000
 
-# Zeno, at one instant: transitions of one component, and of all, the latter with an allowance for
+# Zeno, at one instant: transitions of one component or that create, and of all, the latter with an allowance for
 # each live component.
 ZENO_ALONE = 250_000
 ZENO_TOGETHER = 400_000

@@ -41,16 +41,17 @@ class Zeno:
         self.count = 0  # participants since time last passed
         self.due = FIRST_LOOK
 
-    def look(self, population: int) -> None:
+    def look(self, population: int, creating: int) -> None:
         """Call when `count` has reached `due`."""
         if self.due == FIRST_LOOK:
-            self.population = population
+            self.population, self.creating = population, creating
         self.due = self.count + limits.ZENO_ALONE // 10
         if self.count <= limits.ZENO_ALONE + 2 * self.population:
             return
         crowd = max(self.population, min(population, self.population + NEWCOMERS))
         ids = self.log.rows(self.count)[:, 2].astype(np.int64)
-        alone = np.bincount(ids - ids.min()).max() > limits.ZENO_ALONE + 2 * self.population
+        most = max(np.bincount(ids - ids.min()).max(), creating - self.creating)
+        alone = most > limits.ZENO_ALONE + 2 * self.population
         if alone or self.count > limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd:
             complaint = f"{self.count:,} transitions were taken with no time passing"
             raise self._error(complaint, AT_ONE_INSTANT)

@@ -41,6 +41,7 @@ class Actions:
         self.network = writes.network
         self.looked, self.alarm = writes.looked, self.store.machine.alarm
         self.dice = Dice(seed)
+        self.creating = 0  # how many collective transitions have created something
 
     def take(self, participants: list[Participant], now: float) -> None:
         writes: list[Write] = []
@@ -68,7 +69,9 @@ class Actions:
             raise
 
         # Nothing fails from here on.
-        self.writes.journal.clear()
+        if self.writes.journal:
+            self.writes.journal.clear()
+            self.creating += 1
         store, words, group = self.store, self.store.words, self.log.groups
         rows: list[float] = []
         self.log.groups = group + 1
