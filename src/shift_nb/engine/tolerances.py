@@ -41,8 +41,8 @@ SHORTEST_STEP = 1e-14
 CRAWL = 1e-5
 CRAWLING_STEPS = 100_000
 
-# Zeno, at one instant: transitions of one component or that create, and of all, the latter with an allowance for
-# each live component.
+# Zeno, at one instant: transitions that are one component's or that create others; and all
+# transitions, with an allowance for each live component.
 ZENO_ALONE = 250_000
 ZENO_TOGETHER = 400_000
 ZENO_ALLOWANCE = 10
