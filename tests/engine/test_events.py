@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from running import BALL, on_both_engines, single, times, with_both_methods, world_of
 
-from shift_nb import SimulationError
+from shift_nb import ShiftWarning, SimulationError
+from shift_nb.engine import tolerances
 
 G = 9.81
 MOVER = "output continuous number x; number seen; flow default { x' = 5 }; discrete p, q;"
@@ -275,3 +276,19 @@ def test_grid_events_wait_for_a_whole_step_even_if_a_run_ends_sooner():
 def test_a_monitors_invariant_survives_a_bounce(height):
     monitor = "type M { discrete ok invariant y(ball) >= 0 } global M m := create(M);"
     assert len(world_of(BALL + monitor, globals={"height": height}).run(40).transitions) > 0
+
+
+@on_both_engines
+def test_too_many_comparisons_to_watch_warns_and_still_locates(engine, monkeypatch):
+    monkeypatch.setattr(tolerances, "ATOMS", 100)
+    with pytest.warns(ShiftWarning, match="too many to watch"):
+        body = f"{MOVER} transition p -> q when exists i in [7 .. 500] : x > i"
+        world = single(body, dt=1, engine=engine).run(3)
+    assert times(world) == pytest.approx([1.4], abs=1e-9)
+
+
+@with_both_methods
+def test_thirty_changes_of_sign_in_one_step_are_all_followed(method):
+    body = f"{MOVER} transition p -> q when sin(20 * x) > 0.999 and x > 9.5"
+    world = single(body, dt=1, method=method).run(3)
+    assert times(world) == pytest.approx([(math.asin(0.999) + 60 * math.pi) / 100], abs=1e-9)

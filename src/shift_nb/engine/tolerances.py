@@ -18,7 +18,7 @@ NOISE_BOUND = 1e-6
 FINEST = 2.0**-24
 
 # How often the guards may be looked at within one step: a base, and more for each comparison.
-LOOKS = 2000
+LOOKS = 8000
 LOOKS_PER_ATOM = 30
 
 # Comparisons watched at once. Beyond it, those inside quantifiers are left out.

@@ -9,21 +9,6 @@ from shift_nb.engine.kernel.entries import ENTRIES, model_scope
 from shift_nb.engine.native.jit import Code
 from shift_nb.engine.native.translate import Unit, parse
 
-# Copies of these in each of their callers would cost more time to compile than they save.
-SHARED = {
-    *(
-        "blame",
-        "catch_up",
-        "contains",
-        "first_flip",
-        "interpolate",
-        "leave",
-        "look_for",
-        "noted_atom",
-    ),
-    *("place", "refresh", "remember", "rewind", "search", "shorten", "find_slopes"),
-}
-
 # Compiling the kernel is most of the wait before a first step, so effort goes only where it pays.
 # These run at every step, and are short or have one caller.
 INLINED = {"bits", "look", "column_of", "move_on", "rk4", "step", "toil", "weigh"}
