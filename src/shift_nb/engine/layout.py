@@ -74,6 +74,11 @@ class Group:
     def connections(self) -> dict[typed.Connection, int]:
         return {} if self.exited else self.shape.connections
 
+    @property
+    def definitions(self) -> list[typed.Equation | typed.Connection]:
+        """The algebraic equations in dependency order, then the connections."""
+        return [*self.state.algebraic, *self.connections]
+
     def conditions(self) -> Iterator[Expression]:
         yield from (t.guard for t in self.transitions if t.guard)
         if self.state.invariant:
@@ -149,9 +154,7 @@ class Layout:
                     self.slots[variable].named = self.slots[variable].indexed = True
         continuous: dict[Expression, None] = {}
         for group in self.groups:
-            definitions: list[typed.Equation | typed.Connection]
-            definitions = [*group.state.algebraic, *group.connections]
-            for definition in definitions:
+            for definition in group.definitions:
                 self.slots[definition.variable].computed = True
                 continuous[definition.value] = None
             continuous.update(dict.fromkeys(e.value for e in group.state.differential))

@@ -74,9 +74,7 @@ class Ordering:
 
     def _connect(self) -> None:
         for group in self.layout.groups:
-            sources: list[typed.Equation | typed.Connection]
-            sources = [*group.state.algebraic, *group.connections]
-            for source in sources:
+            for source in group.definitions:
                 slot = self.layout.slots[source.variable]
                 definition = Definition(slot, group=group, source=source)
                 self.definitions[group].append(definition)
@@ -157,7 +155,7 @@ class Ordering:
         inlined = self.inlined(group, roots, job)
         roots = roots + [definition.source.value for definition in inlined]
         stack = [n for root in roots for n in self._needs(group, root) if n not in inlined]
-        if job == FOR_RATES and (any(n.varying for n in stack)):
+        if job == FOR_RATES and any(n.varying for n in stack):
             self._coupled.add(group)
         stored = self._mark(stack, job)
         if job != FOR_RATES:

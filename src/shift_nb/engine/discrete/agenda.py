@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from heapq import heappop, heappush
 from itertools import chain
 
-from shift_nb.engine.discrete.component import Component, Joint, Participant
+from shift_nb.engine.discrete.component import Component, Joint, Participant, by_age
 from shift_nb.engine.discrete.linker import Linker
-from shift_nb.engine.discrete.network import NOBODY, by_age
+from shift_nb.engine.discrete.network import NOBODY
 from shift_nb.engine.discrete.search import Search
 from shift_nb.engine.faults import Fault
 from shift_nb.engine.kernel.state import WATCH

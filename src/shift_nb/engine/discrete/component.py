@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 from weakref import WeakSet
 
 from shift_nb.compiler import typed
 from shift_nb.engine.layout import Group, Layout, Slot
+
+by_age = attrgetter("id")
 
 
 class Members(dict[Any, None]):

@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from itertools import count
-from operator import attrgetter
 from typing import Any
 from weakref import WeakSet
 
-from shift_nb.engine.discrete.component import Component, Joint, Tie
+from shift_nb.engine.discrete.component import Component, Joint, Tie, by_age
 from shift_nb.engine.discrete.store import Store
 from shift_nb.engine.layout import Shape, Slot
 from shift_nb.engine.study import Study
 
 ITSELF = -1
-by_age = attrgetter("id")
 
 CROWD, CROWDS_KEPT = 8, 64
 

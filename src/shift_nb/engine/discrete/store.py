@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shift_nb.engine.discrete.component import Component, Members, Mode
+from shift_nb.engine.discrete.component import Component, Members, Mode, by_age
 from shift_nb.engine.layout import GROUP, ID, STAMP, TOP, Layout, Shape
 from shift_nb.engine.machine import HEAP_SIZED, Machine, grown
 
@@ -125,7 +125,7 @@ class Store:
     def census(self, shapes: list[Shape]) -> Members:
         """The live components of these types, oldest first."""
         found = (c for shape in shapes for c in self.members(shape))
-        return Members(dict.fromkeys(sorted(found, key=lambda c: c.id)))
+        return Members(dict.fromkeys(sorted(found, key=by_age)))
 
     def everyone(self) -> list[Component]:
         """The top level, the live components, and those that have exited and are still held."""

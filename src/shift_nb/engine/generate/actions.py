@@ -47,9 +47,7 @@ class ScriptWriter:
 
     def whole(self, shape: Shape) -> None:
         for group in shape.groups.values():
-            sources: list[typed.Equation | typed.Connection]
-            sources = [*group.state.algebraic, *group.connections]
-            for source in (source for source in sources if ("value", source) not in self.names):
+            for source in (each for each in group.definitions if ("value", each) not in self.names):
                 code = self._begin(source.variable.name)
                 text = code.for_variable(source.value)
                 numeric = source.variable.type.kind == "number"
