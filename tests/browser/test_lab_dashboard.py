@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from scene import models
+from views import models
 
 expect = pytest.importorskip("playwright.sync_api").expect
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"

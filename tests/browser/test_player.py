@@ -7,8 +7,8 @@ import nbformat
 import numpy as np
 import pytest
 from PIL import Image, ImageColor
-from scene import models
-from scene.models import world_of
+from views import models
+from views.models import world_of
 
 from shift_nb.views import palette
 from shift_nb.views.backdrop import Backdrop

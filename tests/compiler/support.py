@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from shift_nb import limits
+from shift_nb.api.model import compile_model
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import depth_of
 from shift_nb.errors import CompileError, ShiftWarning
-from shift_nb.model import compile_model
 
 ROOT = Path(__file__).parents[2]
 PROGRAMS = sorted([*ROOT.glob("tests/conformance/*.shift"), *ROOT.glob("benchmarks/*.shift")])

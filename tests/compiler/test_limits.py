@@ -8,9 +8,9 @@ import pytest
 from compiler.support import PROGRAMS, assert_well_formed, expression, problems, program, show
 
 from shift_nb import limits
+from shift_nb.api.model import compile_model
 from shift_nb.errors import CompileError
-from shift_nb.model import compile_model
-from shift_nb.syntax.reading import KEYWORDS
+from shift_nb.syntax.keywords import KEYWORDS
 
 EVERYTHING = Path(__file__).with_name("everything.shift").read_text()
 

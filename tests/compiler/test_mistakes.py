@@ -3,8 +3,8 @@
 import pytest
 from compiler.support import problem, problems, program
 
+from shift_nb.api.model import compile_model
 from shift_nb.errors import CompileError, ShiftWarning
-from shift_nb.model import compile_model
 
 CAR = """global number limit; set(Car) cars;
 function noise() -> number = random();

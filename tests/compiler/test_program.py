@@ -5,9 +5,9 @@ import warnings
 import pytest
 from compiler.support import PROGRAMS, assert_well_formed, expression, program, show
 
+from shift_nb.api.model import compile_model, load_model
 from shift_nb.compiler import typed as t
 from shift_nb.errors import ShiftWarning
-from shift_nb.model import compile_model, load_model
 
 ANIMALS = """type Animal { output number age; export speak }
 type Dog : Animal { output number size } type Cat : Animal {} type Thing;

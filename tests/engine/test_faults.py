@@ -6,7 +6,7 @@ import pytest
 from running import on_both_engines, single, times, with_both_methods, world_of
 
 from shift_nb import SimulationError
-from shift_nb.engine.generate import expressions
+from shift_nb.engine.codegen import expressions
 
 PREAMBLE = """function f(number x) -> number;
 type P { output number w; } type Q : P { }

@@ -69,7 +69,7 @@ def files(folder):
 
 
 def test_wheel_holds_every_source_and_data_file_and_the_lab_extension(wheel):
-    assert files(ROOT / "src/shift_nb") <= files(wheel / "shift_nb")
+    assert files(ROOT / "shift_nb") <= files(wheel / "shift_nb")
     (extension,) = wheel.glob("*.data/data/share/jupyter/labextensions/shift_nb")
     assert files(extension) == files(ROOT / "labextension")
 

@@ -5,7 +5,7 @@ import pytest
 from IPython.core.completer import provisionalcompleter
 
 from shift_nb.compiler.predefined import FUNCTIONS, TYPES
-from shift_nb.syntax.reading import KEYWORDS
+from shift_nb.syntax.keywords import KEYWORDS
 
 ROAD = """%%shift road
 #define TOP_SPEED 30

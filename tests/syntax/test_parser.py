@@ -5,7 +5,7 @@ from compiler.support import expression, problem, problems, program, show
 
 from shift_nb.compiler.predefined import FUNCTIONS
 from shift_nb.syntax import tables
-from shift_nb.syntax.reading import KEYWORDS, RESERVED
+from shift_nb.syntax.keywords import KEYWORDS, RESERVED
 
 GIVEN = "global number x; logical p, q; set(number) s; array(number) a;"
 

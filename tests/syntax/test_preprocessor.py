@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from compiler.support import expression, problem, program, show
 
+from shift_nb.api.model import compile_model, load_model
 from shift_nb.errors import CompileError, ShiftWarning
-from shift_nb.model import compile_model, load_model
 from shift_nb.syntax import preprocessor
 
 

@@ -5,7 +5,7 @@ import codecs
 import pytest
 from compiler.support import expression, problem, program, show
 
-from shift_nb.model import compile_model, load_model
+from shift_nb.api.model import compile_model, load_model
 
 PLAIN = """// Café, 20 °C
 #define RATE(x) \\

@@ -3,7 +3,7 @@ from base64 import b64decode
 from html import unescape
 
 from shift_nb import World, compile_model
-from shift_nb.views.diagram import state_diagram
+from shift_nb.views.diagram.svg import state_diagram
 
 MODEL = compile_model("""
 type Note;

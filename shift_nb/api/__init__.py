@@ -1,0 +1,1 @@
+"""What users call: models, worlds, their frames and handles, and the debugger."""

@@ -1,0 +1,459 @@
+"""The World: a model, running."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+from shift_nb import arguments as check
+from shift_nb.api.debugger import Goal
+from shift_nb.api.explain import Explanation, explain
+from shift_nb.api.handles import Access, Globals, Handle
+from shift_nb.api.model import Model, ModelType
+from shift_nb.api.progress import Progress
+from shift_nb.engine.analysis.memory_layout import Shape
+from shift_nb.engine.clock import Moment
+from shift_nb.engine.discrete.component import Participant
+from shift_nb.engine.simulation import Options, Simulation
+from shift_nb.engine.snapshot import State
+from shift_nb.errors import ArgumentError, ShiftError, warn
+from shift_nb.suggestions import unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+# A run comes up for air this often, in seconds.
+SLICE = 0.05
+MOST_STEPS = 2**53
+MOST_SAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A moment of a world, for `world.restore`."""
+
+    time: float
+    _world: World = field(repr=False)
+    _simulation: Simulation = field(repr=False)
+    _state: State = field(repr=False)
+
+
+class World:
+    """A model with its globals initialised, at time 0, before any transition.
+
+    `dt` is the step of `method="rk4"`; `"rk45"` chooses its own steps to meet `rtol` and `atol`.
+    With `events="locate"` a transition happens at the instant its guard turns true; with `"grid"`
+    guards are looked at every `dt`. `record` is True for a sample every `dt`, an interval, or
+    False; samples are thinned beyond `record_budget` bytes. `globals` overrides initial values.
+
+    >>> world = World(model, dt=0.1, globals={"gain": 2}).run(15)
+    >>> world["Ball"]
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        dt: float = 0.01,
+        seed: int = 0,
+        events: str = "locate",
+        method: str = "rk4",
+        record: bool | float = True,
+        globals: Mapping[str, object] | None = None,
+        engine: str = "auto",
+        rtol: float = 1e-8,
+        atol: float = 1e-10,
+        record_budget: float = 256 * 2**20,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise ArgumentError(
+                f"World needs a model, not {model!r:.60}. "
+                "Make one with a %%shift cell, compile_model or load_model."
+            )
+        self._model, self._record = model, record
+        dt = check.number("dt", dt)
+        interval = dt if record is True else None
+        if not isinstance(record, bool):
+            interval = check.number("record, unless it is True or False,", record)
+        if interval and interval < dt / MOST_SAMPLES:
+            raise ArgumentError(f"record={interval:g} is over {MOST_SAMPLES:,} samples a step.")
+        self._options = Options(
+            dt,
+            check.whole("seed", seed),
+            check.one_of("events", events, "locate", "grid") == "locate",
+            check.one_of("method", method, "rk4", "rk45") == "rk45",
+            check.number("rtol", rtol, zero=True),
+            check.number("atol", atol),
+            interval,
+            int(check.number("record_budget", record_budget)),
+            check.engine(engine) == "native",
+        )
+        self._program = model.program
+        self._functions = model._resolve_functions()
+        self._lock = threading.RLock()
+        self._access = Access(self)
+        self._generation = 0
+        self._told_outdated = False
+        self.scene: dict[str, Any] = {}
+        self._start({}, globals)
+
+    def _start(self, kept: Mapping[str, object], given: Mapping[str, object] | None) -> None:
+        if not isinstance(given, Mapping | None):
+            raise ArgumentError(f'globals must be a dict such as {{"gain": 2}}, not {given!r:.60}.')
+        overrides = {**kept, **(given or {})}
+        self._simulation = sim = Simulation(
+            self._program, self._options, self._functions, self._access
+        )
+        top = sim.study.layout.top
+        slots = [self._access.slot(top, name) for name in overrides]
+        values = list(map(self._access.convert, slots, overrides.values()))
+        with sim.working():
+            sim.create(top, slots, values)
+            sim.publish()
+        self._overrides = overrides
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def dt(self) -> float:
+        return self._options.dt
+
+    @property
+    def seed(self) -> int:
+        return self._options.seed
+
+    @property
+    def events(self) -> str:
+        return "locate" if self._options.locating else "grid"
+
+    @property
+    def method(self) -> str:
+        return "rk45" if self._options.adaptive else "rk4"
+
+    @property
+    def record(self) -> bool | float:
+        return self._record
+
+    @property
+    def engine(self) -> str:
+        """The one in use: `"native"` or `"python"`."""
+        return "native" if self._options.native else "python"
+
+    @property
+    def time(self) -> float:
+        with self._lock:
+            return self._simulation.clock.now
+
+    @property
+    def globals(self) -> Globals:
+        """A mutable mapping. Links come back as handles, sets as tuples and arrays as lists."""
+        return Globals(self)
+
+    @contextmanager
+    def _changing(self) -> Iterator[Simulation]:
+        with self._lock:
+            if self._simulation.foreign.calling:
+                raise ShiftError(
+                    "A function that the model calls may read handles, but not use the world."
+                )
+            with self._simulation.working():
+                yield self._simulation
+
+    def run(
+        self,
+        duration: float | None = None,
+        *,
+        until: float | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Advance by `duration`, or to the time `until`, taking all transitions at both ends.
+
+        A long run shows a progress bar, unless `progress` says otherwise.
+        """
+        if (duration is None) == (until is None):
+            raise ArgumentError("Say how far to run: world.run(10) or world.run(until=10).")
+        with self._changing():
+            if until is None:
+                stop = self._after(check.number("duration", duration, zero=True))
+            else:
+                stop = self._moment(check.number("until", until, zero=True))
+            self._go(stop, progress if progress is None else bool(progress))
+        return self
+
+    def step(self, n: int = 1) -> Self:
+        """Advance to the next multiple of `dt`, `n` times."""
+        with self._changing() as sim:
+            count = sim.k.count + min(check.whole("n", n), 2 * MOST_STEPS)
+            self._go(self._moment(sim.clock.of_steps(count)) if n else sim.clock.moment)
+        return self
+
+    def next_transition(self, within: float | None = None) -> Self:
+        """Advance to the next collective transition and take just that one.
+
+        It looks `within` seconds ahead, or else 100,000 steps and then warns.
+        """
+        with self._changing() as sim:
+            ahead = 100_000 * self.dt if within is None else within
+            before = sim.log.groups
+            stop = self._after(check.number("within", ahead, zero=True))
+            self._go(stop, None if within is None else False, bool)
+            if within is None and sim.log.groups == before:
+                message = f"No transition came within {ahead:g} s; within= says how far to look."
+                warn(message)
+        return self
+
+    def run_until(
+        self,
+        condition: str | None = None,
+        *,
+        transition: str | None = None,
+        event: str | None = None,
+        state: str | None = None,
+        within: float = 1000.0,
+    ) -> bool:
+        """Run until one thing happens, and say whether it did `within` so many seconds.
+
+        >>> world.run_until("exists c in components(Car) : v(c) > 30")
+        >>> world.run_until(transition="Car: cruise -> brake")  # or any of "Car"
+        >>> world.run_until(event="Car.leave")  # or anyone's "leave"
+        >>> world.run_until(state="Car.crashed")
+        """
+        with self._changing() as sim:
+            goal = Goal(sim, self._model, condition, transition, event, state)
+            stop = self._after(check.number("within", within, zero=True))
+            self._sliced(stop, None, lambda deadline: goal.pursue(stop, deadline))
+            return goal.met
+
+    def _run_until(self, *, until: float, seconds: float, **which: str) -> bool:
+        with self._changing() as sim:
+            goal = Goal(sim, self._model, **which)
+            goal.pursue(self._moment(max(until, self.time)), time.perf_counter() + seconds)
+            return goal.met
+
+    def _advance(self, until: float, seconds: float) -> Self:
+        """Like `run`, but it returns after about `seconds` of the wall clock."""
+        with self._changing() as sim:
+            sim.advance(self._moment(max(until, self.time)), time.perf_counter() + seconds)
+        return self
+
+    def _after(self, duration: float) -> Moment:
+        return self._moment(self.time + duration)
+
+    def _moment(self, seconds: float) -> Moment:
+        clock = self._simulation.clock
+        if not seconds / self.dt < MOST_STEPS:
+            raise ArgumentError(f"Time {seconds:g} is too many steps of {self.dt:g} away.")
+        if seconds < clock.now - clock.k.instant:
+            raise ArgumentError(
+                f"The world is already at time {clock.now:g}, past {seconds:g}. "
+                "To go back, use reset() or restore()."
+            )
+        return clock.moment if seconds == clock.now else max(clock.at(seconds), clock.moment)
+
+    def _go(
+        self,
+        stop: Moment,
+        progress: bool | None = None,
+        enough: Callable[[list[Participant]], bool] | None = None,
+    ) -> None:
+        self._sliced(stop, progress, lambda end: self._simulation.advance(stop, end, enough))
+
+    def _sliced(self, stop: Moment, progress: bool | None, work: Callable[[float], bool]) -> None:
+        if self._model._outdated() and not self._told_outdated:
+            self._told_outdated = True
+            warn(
+                "This world is outdated: its model's cells have changed since it was made. "
+                "It goes on with the old code; make a new World for the new."
+            )
+        clock = self._simulation.clock
+        bar = Progress(clock.now, clock.seconds(stop), progress)
+        try:
+            while not work(time.perf_counter() + SLICE):
+                bar.show(clock.now)
+        finally:
+            bar.show(clock.now, last=True)
+
+    def reset(self, *, globals: Mapping[str, object] | None = None) -> Self:
+        """Start again with the same seed, and with new initial values for any `globals`."""
+        with self._changing() as old:
+            try:
+                self._start(self._overrides, globals)
+            except BaseException:
+                self._simulation = old
+                raise
+            self._generation += 1
+        return self
+
+    def snapshot(self) -> Snapshot:
+        """This moment, random numbers and recorded history included."""
+        with self._changing() as sim:
+            return Snapshot(sim.clock.now, self, sim, State(sim))
+
+    def restore(self, snapshot: Snapshot) -> Self:
+        """Go back, or forward, to a snapshot. From there the run repeats exactly."""
+        if not isinstance(snapshot, Snapshot) or snapshot._world is not self:
+            raise ArgumentError("restore needs what this same world's snapshot() returned.")
+        with self._changing():
+            snapshot._state.restore(snapshot._simulation)
+            self._simulation = snapshot._simulation
+            self._generation += 1
+        return self
+
+    def _shape(self, name: object) -> Shape:
+        shapes = self._simulation.study.layout.shapes
+        name = name.name if isinstance(name, ModelType) else name
+        if not isinstance(name, str) or name not in shapes:
+            raise unknown("The model has no type", name, shapes)
+        return shapes[name]
+
+    def __getitem__(self, name: str | ModelType) -> pd.DataFrame:
+        """The live components of a type and its subtypes, a row each, indexed by id."""
+        from shift_nb.api import frames
+
+        with self._changing() as sim:
+            sim.publish()
+            return frames.components(sim, self._shape(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._model
+
+    __iter__ = None
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._program.types)
+
+    def trace(self, name: str | ModelType, *, since: float = 0.0) -> pd.DataFrame:
+        """The history of a type: a row a component and sample, and one on each side of a jump."""
+        from shift_nb.api import frames
+
+        with self._changing() as sim:
+            shape = self._shape(name)
+            if not sim.recorder:
+                raise ShiftError(
+                    "This world keeps no traces, since it was made with record=False. "
+                    "Use record=True, or a sampling interval such as record=0.5."
+                )
+            sim.publish()
+            since = check.number("since", since, zero=True)
+            return frames.trace(sim, sim.recorder, shape, since)
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """A row for each participant of each collective transition, in order."""
+        return self._transitions()
+
+    def _transitions(self, last: int | None = None) -> pd.DataFrame:
+        from shift_nb.api import frames
+
+        with self._lock:
+            return frames.transitions(self._simulation, last)
+
+    def create(self, name: str | ModelType, /, **values: object) -> Handle:
+        """Create a component, as SHIFT's `create` does: `world.create("Car", x=0)`."""
+        with self._changing() as sim:
+            shape = self._shape(name)
+            slots = [self._access.slot(shape, variable) for variable in values]
+            given = list(map(self._access.convert, slots, values.values()))
+            return self._access.wrap(sim.create(shape, slots, given))
+
+    def component(self, id: int | Handle) -> Handle:
+        """The handle of the component with this id."""
+        with self._lock:
+            try:
+                found = self._access.unwrap(id)
+            except TypeError as error:
+                raise ArgumentError(f"{error}.") from None
+            if isinstance(id, str) and id in self.globals:
+                raise ArgumentError(f"{id!r} is a global. Its value is world.globals[{id!r}].")
+            if found is None:
+                raise ArgumentError(
+                    f"A component is given by its id or its handle, not {id!r:.60}."
+                )
+            return self._access.wrap(found)
+
+    def why(self, component: int | Handle) -> Explanation:
+        """What holds back each transition out of the component's state."""
+        with self._changing() as sim:
+            return explain(sim, self.component(component)._current())
+
+    def plot(self, *variables: str | Sequence[str], **options: Any) -> Axes:
+        """Plot recorded variables, a line a component, and return the matplotlib Axes.
+
+        Options: `x` (a variable in place of time), `ids`, `color`, `shade` (by discrete state),
+        `since`, `until`, `ax`, and matplotlib's line styles.
+
+        >>> world.plot("Ball.y", shade=True)
+        >>> world.plot("Ball.v", x="y")
+        """
+        # The views are slow to import, so each is fetched when it is first used.
+        from shift_nb.views.plots.lines import plot
+
+        return plot(self, *variables, **options)
+
+    def timeline(self, *types: str | Sequence[str], **options: Any) -> Axes:
+        """Draw the discrete states over time. Options: `ids`, `since`, `until`, `ax`.
+
+        >>> world.timeline("Car", since=60)
+        """
+        from shift_nb.views.plots.timeline import timeline
+
+        return timeline(self, *types, **options)
+
+    def network(self, *types: str | Sequence[str], **options: Any) -> Axes:
+        """Draw the live components and their links. Options: `ids`, `links`, `x`, `y`, `ax`.
+
+        >>> world.network("Car", links="leader", x="x")
+        """
+        from shift_nb.views.plots.network import network
+
+        return network(self, *types, **options)
+
+    def animate(self, *types: Any, **options: Any) -> Any:
+        """Play the recorded run in the browser; `.save(path)` writes HTML, GIF or MP4.
+
+        `x`, `y`, `heading`, `size` and `color` name variables; docs/watching.md has the rest.
+
+        >>> world.run(60).animate("Car", size=(4.5, 1.8), color="speed")
+        """
+        from shift_nb.views.animation.player import animate
+
+        return animate(self, *types, **options)
+
+    def dashboard(self, *types: Any, **options: Any) -> Any:
+        """A widget that plays, steps, rewinds and steers this world.
+
+        It takes the options of `animate`, and `sliders` and `traces`; see docs/watching.md.
+
+        >>> world.dashboard(sliders={"gain": (0, 2)}, traces="Car.speed")
+        """
+        from shift_nb.views.dashboard.widget import dashboard
+
+        return dashboard(self, *types, **options)
+
+    def _repr_html_(self) -> str:
+        from shift_nb.views.summaries import world_html
+
+        return world_html(self)
+
+    def __repr__(self) -> str:
+        with self._lock:
+            sim = self._simulation
+            shapes = sim.study.layout.shapes.items()
+            counts = {name: sum(1 for _ in sim.store.members(shape)) for name, shape in shapes}
+            live = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+            taken = f"{sim.log.groups:,} transition{'s' * (sim.log.groups != 1)}"
+            outdated = " (outdated)" * self._model._outdated()
+            return f"<World{outdated} at time {self.time:.6g}: {live or 'no components'}; {taken}>"
+
+    def __reduce__(self) -> Any:
+        raise ArgumentError(
+            "A World cannot be pickled or copied. Its model and its frames can, "
+            "and snapshot() keeps a moment to come back to."
+        )

@@ -1,0 +1,1 @@
+"""The type checker, a module for each kind of construct."""

@@ -1,0 +1,1 @@
+"""The road builder, and the SHIFT text and the pictures that it makes."""

@@ -1,0 +1,319 @@
+"""The road builder."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from shift_nb import limits
+from shift_nb.api.model import Model, compile_model
+from shift_nb.api.world import World
+from shift_nb.errors import ArgumentError
+from shift_nb.highway.arguments import choice, number, positive, whole, word
+from shift_nb.highway.road import drawing
+from shift_nb.highway.road import shift_text as layout
+from shift_nb.highway.road.geometry import Column, Obstacle, Plan, Section, Segment, Sink, Source
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from shift_nb.views.backdrop import Backdrop
+
+_MOST_LANES = 50
+_STEEPEST = 0.7
+_VEHICLE_LENGTH = 5.0
+_VEHICLE_WIDTH = 2.5
+
+Destinations = str | Mapping[str, float] | None
+
+
+class Road:
+    """A one-way road, laid piece by piece in the direction of travel.
+
+    Each method adds to the road and returns it. Lengths and positions are metres along the left
+    edge, speeds m/s, angles radians and rates vehicles an hour. Lanes count from 0 at the left.
+
+    >>> road = Road(lanes=2).source(rate=900).straight(400).arc(300, radius=200).sink()
+    >>> road.length
+    700.0
+    >>> world = road.world().run(60)
+    """
+
+    def __init__(self, lanes: int = 1, *, lane_width: float = 4, speed_limit: float = 28) -> None:
+        first = Section(
+            0.0, whole("lanes", lanes, 1, _MOST_LANES), positive("speed_limit", speed_limit)
+        )
+        self._plan = Plan(number("lane_width", lane_width, _VEHICLE_WIDTH, 100), [first])
+
+    @property
+    def length(self) -> float:
+        """The length laid so far, which is also the position of the next piece."""
+        return self._plan.length
+
+    def straight(
+        self, length: float, *, grade: float = 0, banking: float = 0, skid: float = 1
+    ) -> Road:
+        """Add a straight. `grade` climbs, `banking` lifts the right edge, `skid` is friction."""
+        self._plan.sections[-1].segments.append(self._segment(length, 0.0, grade, banking, skid))
+        return self
+
+    def arc(
+        self,
+        length: float,
+        radius: float,
+        turn: str = "left",
+        *,
+        grade: float = 0,
+        banking: float = 0,
+        skid: float = 1,
+    ) -> Road:
+        """Add a bend to the "left" or "right". `radius` is that of the left edge."""
+        radius = positive("radius", radius)
+        left = choice("turn", turn, ("left", "right")) == "left"
+        section = self._plan.sections[-1]
+        width = section.all_lanes * self._plan.lane_width
+        if not left and radius <= width:
+            raise ArgumentError(
+                f"The right turn at {self.length:g} m has a radius of {radius:g} m, on a road "
+                f"{width:g} m wide: its inner edge would fold over. Use a radius above {width:g}."
+            )
+        segment = self._segment(length, (1 if left else -1) / radius, grade, banking, skid)
+        if segment.length > 2 * math.pi * radius and not segment.grade:
+            raise ArgumentError(
+                f"The arc at {self.length:g} m would run into itself: a full circle of radius "
+                f"{radius:g} is {2 * math.pi * radius:.1f} m. Shorten it, or give it a grade."
+            )
+        section.segments.append(segment)
+        return self
+
+    def section(self, lanes: int | None = None, *, speed_limit: float | None = None) -> Road:
+        """Begin a new section. Lanes are added or dropped on the right."""
+        last = self._plan.sections[-1]
+        self._begin(
+            Section(
+                self.length,
+                last.lanes if lanes is None else whole("lanes", lanes, 1, _MOST_LANES),
+                last.speed_limit if speed_limit is None else positive("speed_limit", speed_limit),
+            )
+        )
+        return self
+
+    def source(
+        self,
+        rate: float = 1000,
+        *,
+        lane: int = 0,
+        speed: float | None = None,
+        to: Destinations = None,
+        poisson: bool = False,
+        first: float | None = 0,
+        kind: str | None = None,
+        name: str | None = None,
+    ) -> Road:
+        """Let vehicles enter a lane here, at `speed` or else at the speed limit.
+
+        `to` is the name of a sink or an exit, or a mapping of names to shares; by default, the
+        last on the road. `first` is the time of the first arrival, or None for a random one.
+        `kind` becomes each vehicle's symbol `kind`.
+        """
+        lane = whole("lane", lane, 0)
+        name = self._name(name, "source")
+        self._plan.sources.append(self._source(name, lane, rate, speed, to, poisson, first, kind))
+        return self
+
+    def sink(self, name: str | None = None) -> Road:
+        """End here, in any lane, the trips that are bound for this sink."""
+        if not self.length:
+            raise ArgumentError("A sink needs road before it. Add a straight or an arc first.")
+        self._plan.sinks.append(Sink(self._name(name, "sink"), self.length, on_ramp=False))
+        return self
+
+    def entry(
+        self,
+        rate: float = 500,
+        *,
+        length: float = 480,
+        merge: float | None = None,
+        speed: float = 22,
+        to: Destinations = None,
+        poisson: bool = False,
+        first: float | None = 0,
+        kind: str | None = None,
+        name: str | None = None,
+    ) -> Road:
+        """Add a straight with an entry ramp on its right, and the ramp's source.
+
+        A barrier closes the ramp but for its last `merge` metres, by default half its length.
+        """
+        segment = self._segment(length, 0.0, 0, 0, 1)
+        merge = segment.length / 2 if merge is None else positive("merge", merge)
+        if merge > segment.length:
+            raise ArgumentError(f"A ramp of {length:g} m has no room for {merge:g} m of merging.")
+        speed = positive("speed", speed)
+        source = self._source(
+            self._name(name, "entry"), None, rate, speed, to, poisson, first, kind
+        )
+        ramp = self._ramp("entry", segment)
+        ramp.merge_start, ramp.ramp_speed = segment.length - merge, speed
+        self._plan.sources.append(source)
+        if ramp.merge_start:
+            closed = Obstacle(ramp.start, ramp.start + ramp.merge_start, ramp.lanes, "left")
+            self._plan.obstacles.append(closed)
+        return self
+
+    def exit(self, name: str | None = None, *, length: float = 200) -> Road:
+        """Add a straight with an exit lane on its right, which ends in a sink."""
+        name = self._name(name, "exit")
+        self._ramp("exit", self._segment(length, 0.0, 0, 0, 1))
+        self._plan.sinks.append(Sink(name, self.length, on_ramp=True))
+        return self
+
+    def barrier(self, start: float, end: float, *, lane: int = 0, side: str = "right") -> Road:
+        """Put a wall along the "left" or "right" edge of a lane that has been laid."""
+        return self._obstacle("barrier", start, end, lane, choice("side", side, ("left", "right")))
+
+    def block(self, start: float, end: float, *, lane: int = 0) -> Road:
+        """Put an obstacle in a lane that has been laid. Sensors do not see it."""
+        return self._obstacle("block", start, end, lane, "")
+
+    def vehicles(
+        self,
+        count: int = 1,
+        *,
+        at: float,
+        spacing: float = 30,
+        speed: float = 28,
+        lane: int = 0,
+        kind: str | None = None,
+    ) -> Road:
+        """Start with vehicles on the road: one at `at`, and each next `spacing` further back."""
+        count = whole("count", count, 1, limits.COMPONENTS)
+        at = number("at", at, 0, self.length)
+        spacing = number("spacing, from front bumper to front bumper,", spacing, _VEHICLE_LENGTH)
+        last = at - (count - 1) * spacing
+        if last < 0 or not self.length:
+            raise ArgumentError(
+                f"{count} vehicles {spacing:g} m apart do not fit on the first {at:g} m of road."
+            )
+        lane = self._lane("vehicles", lane, last, at)
+        kind = None if kind is None else word("kind", kind)
+        self._plan.columns.append(Column(count, at, spacing, number("speed", speed, 0), lane, kind))
+        return self
+
+    def to_shift(self) -> str:
+        """The SHIFT text that builds this road, as the global `road`."""
+        return layout.shift_text(self._plan)
+
+    def model(self, model: Model | None = None) -> Model:
+        """The library with this road, and with the definitions of `model` if one is given."""
+        if model is None:
+            return compile_model(self.to_shift())
+        if not isinstance(model, Model):
+            raise ArgumentError(f"Expected a model from %%shift or compile_model, not {model!r}.")
+        return model._extended(self.to_shift(), file="<road>")
+
+    def world(self, model: Model | None = None, **options: Any) -> World:
+        """A World of `self.model(model)` that animates on this road. `dt` defaults to 0.1."""
+        world = World(self.model(model), **{"dt": 0.1, **options})
+        world.scene.update(drawing.scene(self._plan))
+        return world
+
+    def backdrop(self) -> Backdrop:
+        """The road's picture, for `world.animate(backdrop=...)`."""
+        return drawing.backdrop(self._plan)
+
+    def draw(self, ax: Axes | None = None) -> Axes:
+        """Draw the road from above. A long, thin one is drawn wider than it is."""
+        return drawing.draw(self._plan, ax)
+
+    def __repr__(self) -> str:
+        plan = self._plan
+        parts = {"section": len(plan.built), "source": len(plan.sources), "sink": len(plan.sinks)}
+        counts = (f"{count} {name}{'s' * (count != 1)}" for name, count in parts.items())
+        return f"<Road of {self.length:g} m: {', '.join(counts)}>"
+
+    def _segment(
+        self, length: float, curvature: float, grade: float, banking: float, skid: float
+    ) -> Segment:
+        x = y = z = heading = 0.0
+        if built := self._plan.built:
+            last = built[-1].segments[-1]
+            (x, y, z), heading = last.point(last.length), last.heading(last.length)
+        return Segment(
+            positive("length", length),
+            x,
+            y,
+            z,
+            heading,
+            curvature,
+            number("grade, in radians (5 % is about 0.05),", grade, -_STEEPEST, _STEEPEST),
+            number("banking, in radians,", banking, -_STEEPEST, _STEEPEST),
+            positive("skid", skid),
+        )
+
+    def _begin(self, section: Section) -> None:
+        self._plan.sections = [*self._plan.built, section]
+
+    def _ramp(self, kind: str, segment: Segment) -> Section:
+        last = self._plan.sections[-1]
+        ramp = Section(self.length, last.lanes, last.speed_limit, kind, segments=[segment])
+        self._begin(ramp)
+        self._begin(Section(ramp.end, last.lanes, last.speed_limit))
+        return ramp
+
+    def _name(self, name: str | None, stem: str) -> str:
+        taken = {place.name for place in self._plan.sources} | {s.name for s in self._plan.sinks}
+        if name is None:
+            return next(n for i in range(1, len(taken) + 2) if (n := f"{stem}{i}") not in taken)
+        if word("name", name) in taken:
+            raise ArgumentError(f"This road already has a source or a sink called {name!r}.")
+        layout.check_name(name)
+        return name
+
+    def _source(
+        self,
+        name: str,
+        lane: int | None,
+        rate: float,
+        speed: float | None,
+        to: Destinations,
+        poisson: bool,
+        first: float | None,
+        kind: str | None,
+    ) -> Source:
+        shares = {} if to is None else {to: 1.0} if isinstance(to, str) else to
+        if not isinstance(shares, Mapping):
+            raise ArgumentError(f"`to` is a sink's name or a dict of names and shares, not {to!r}.")
+        pairs = tuple((sink, number(f"The share of {sink!r}", shares[sink], 0)) for sink in shares)
+        if to is not None and not any(share for _, share in pairs):
+            raise ArgumentError(f"The shares of {name!r} are all 0, so its vehicles go nowhere.")
+        return Source(
+            name,
+            self.length,
+            lane,
+            number("rate", rate, 0, 100_000),
+            None if speed is None else number("speed", speed, 0),
+            pairs,
+            bool(poisson),
+            None if first is None else number("first", first, 0),
+            None if kind is None else word("kind", kind),
+        )
+
+    def _lane(self, what: str, lane: int, start: float, end: float) -> int:
+        lane = whole("lane", lane, 0)
+        plan = self._plan
+        for section in plan.built[plan.index_from(start) : plan.index_from(end) + 1]:
+            if lane >= section.all_lanes and (section.start < end or what == "vehicles"):
+                raise layout.no_such_lane(f"the {what}", lane, section)
+        return lane
+
+    def _obstacle(self, what: str, start: float, end: float, lane: int, side: str) -> Road:
+        start, end = number("start", start), number("end", end)
+        if not 0 <= start < end <= self.length:
+            raise ArgumentError(
+                f"A {what} from {start:g} to {end:g} m must run forwards, and lie within the "
+                f"{self.length:g} m of road laid so far."
+            )
+        self._plan.obstacles.append(Obstacle(start, end, self._lane(what, lane, start, end), side))
+        return self

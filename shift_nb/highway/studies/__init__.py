@@ -1,0 +1,1 @@
+"""Ready scenarios, and the measures that compare them."""

@@ -1,0 +1,1 @@
+"""`world.animate`: a recorded run as a page or a movie."""

@@ -1,0 +1,1 @@
+"""`world.dashboard`: a widget that drives a live world."""

@@ -1,0 +1,128 @@
+"""`world.dashboard`: a widget that drives the live world.
+
+The browser sends one request at a time and the kernel answers each. Nothing here starts a thread
+or a timer.
+"""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from base64 import b64encode
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import anywidget
+import traitlets
+from IPython.core.getipython import get_ipython
+
+from shift_nb.errors import ShiftError
+from shift_nb.views.dashboard.controls import Controls, Request
+from shift_nb.views.page import SCENE_SCRIPTS, static
+from shift_nb.views.scene.scene import DASHBOARD_OPTIONS, gather_options
+from shift_nb.views.scene.still import still_picture
+
+if TYPE_CHECKING:
+    from shift_nb.api.world import World
+
+PATIENCE = 0.2  # seconds that a request waits for a cell to let go of the world
+
+
+def dashboard(world: World, *types: Any, **options: Any) -> Dashboard:
+    """Play, step, rewind and question the world. docs/watching.md lists the options.
+
+    >>> world.dashboard(sliders={"gain": (0, 2)}, traces="Car.speed")  # doctest: +SKIP
+    """
+    options = gather_options(world, "dashboard", DASHBOARD_OPTIONS, types, options)
+    with world._lock:
+        return Dashboard(Controls(world, options))
+
+
+class Dashboard(anywidget.AnyWidget):
+    """What `world.dashboard` returns: an ipywidgets widget, which can sit in a layout of others."""
+
+    _esm = static("scene", *SCENE_SCRIPTS) + static(
+        "dashboard", "traces.js", "panels.js", "dashboard.js"
+    )
+    _css = static("scene", "scene.css") + static("dashboard", "dashboard.css")
+    _setup = traitlets.Dict().tag(sync=True)
+
+    def __init__(self, controls: Controls) -> None:
+        self._shell = None
+        super().__init__(_setup=controls.setup())
+        self._controls = controls
+        self.on_msg(lambda _, request, __: self.send(self._answer(request)))
+        self._shell = get_ipython()
+        if self._shell is not None:
+            self._shell.events.register("post_run_cell", self._after_cell)
+
+    def _after_cell(self, _: object) -> None:
+        """The cell may have changed the world. Views that are on the screen then ask again."""
+        self.send({"stale": True})
+
+    def close(self) -> None:
+        """Take the dashboard off the page. Until then the kernel keeps its world alive."""
+        if self._shell is not None:
+            self._shell.events.unregister("post_run_cell", self._after_cell)
+            self._shell = None
+        super().close()
+
+    def _answer(self, request: Request) -> dict[str, Any]:
+        """Never raises: an unanswered request would leave the browser waiting for ever."""
+        answer: dict[str, Any] = {"view": request.get("view")}
+        # Some kernels call this on another thread while a cell is running.
+        lock = self._controls.world._lock
+        if not lock.acquire(timeout=PATIENCE):
+            return {**answer, "busy": True}
+        try:
+            with _own_warnings() as heard:
+                for work in (self._controls.obey, self._controls.report):
+                    try:
+                        answer.update(work(request))
+                    except (Exception, KeyboardInterrupt) as error:
+                        answer.setdefault("error", _described(error))
+                        answer["more"] = False
+        finally:
+            lock.release()
+        return {**answer, "warning": "\n".join(heard[:5])}
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
+        bundle, metadata = super()._repr_mimebundle_(**kwargs) or ({}, {})
+        controls = self._controls
+        with controls.world._lock:
+            picture = still_picture(controls.scene, controls.frame())
+        return {
+            **bundle,
+            "image/png": b64encode(picture).decode(),
+            "text/plain": repr(self),
+        }, metadata
+
+    def __repr__(self) -> str:
+        return f"<Dashboard at t = {self._controls.world.time:g}>"
+
+
+def _described(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted."
+    return str(error) if isinstance(error, ShiftError) else f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def _own_warnings() -> Iterator[list[str]]:
+    """Collects this thread's warnings. `catch_warnings` would take a running cell's as well."""
+    heard: list[str] = []
+    thread, usual = threading.get_ident(), warnings.showwarning
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if threading.get_ident() == thread:
+            heard.append(str(message))
+        else:
+            usual(message, *details, **more)
+
+    warnings.showwarning = show
+    try:
+        yield heard
+    finally:
+        if warnings.showwarning is show:
+            warnings.showwarning = usual

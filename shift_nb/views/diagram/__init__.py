@@ -1,0 +1,1 @@
+"""A type's automaton as a picture."""

@@ -1,0 +1,1 @@
+"""The matplotlib pictures: `world.plot`, `world.timeline` and `world.network`."""

@@ -1,0 +1,1 @@
+"""Components drawn in the plane, for both the animation and the dashboard."""

@@ -1,0 +1,332 @@
+"""A scene: turns a world's frames into the columns that are drawn, and learns their extent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shift_nb.errors import ArgumentError
+from shift_nb.views import checks, palette
+from shift_nb.views.backdrop import Backdrop
+from shift_nb.views.scene.layers import TYPE_OPTIONS, Layer, Source, choose_layers
+from shift_nb.views.selection import variables_of
+
+if TYPE_CHECKING:
+    from shift_nb.api.world import World
+
+# Whole numbers stand for ids and words; floats for quantities.
+Columns = dict[str, NDArray[Any]]
+
+SCENE_OPTIONS = (
+    "types",
+    *TYPE_OPTIONS,
+    *("color_range", "trail", "backdrop", "view", "stretch", "follow", "height", "speed"),
+)
+ANIMATION_OPTIONS = ("since", "until", "megabytes")
+DASHBOARD_OPTIONS = ("sliders", "traces", "window")
+MARKERS = 4
+FARTHEST = 1e150  # so that differences and products of coordinates stay finite
+
+
+@dataclass
+class Frame:
+    """One instant: columns for each layer, linked pairs of ids, and (x, y, tint) along trails."""
+
+    time: float
+    layers: list[Columns]
+    edges: list[tuple[int, int]]
+    trails: list[tuple[int, NDArray[np.float64]]] = field(default_factory=list)
+
+
+def gather_options(
+    world: World, caller: str, own: Sequence[str], types: Sequence[Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options in force: those given, over those of `world.scene`."""
+    allowed = (*SCENE_OPTIONS, *own)
+    checks.known_options(caller, given, allowed)
+    defaults = (*SCENE_OPTIONS, *ANIMATION_OPTIONS, *DASHBOARD_OPTIONS)
+    checks.known_options("world.scene", world.scene, defaults)
+    merged = {**world.scene, **given}
+    if types:
+        if "types" in given:
+            raise ArgumentError(f"{caller} was given its types twice.")
+        merged["types"] = types[0] if len(types) == 1 else types
+    return {key: merged.get(key) for key in allowed}
+
+
+def own_rows(frame: pd.DataFrame, layer: Layer) -> pd.DataFrame:
+    """The rows of exactly the layer's type: each subtype has a layer of its own."""
+    return frame[frame["type"] == layer.type.name] if "type" in frame.columns else frame
+
+
+def current_rows(world: World, layer: Layer) -> pd.DataFrame:
+    """The live components of a layer, in the form of a trace."""
+    return own_rows(world[layer.type.name], layer).reset_index().assign(time=world.time)
+
+
+def targets(value: Any) -> list[int]:
+    """The ids in a cell of a link, set or array column."""
+    members = value if isinstance(value, tuple) else (value,)
+    return [int(member) for member in members if not pd.isna(member)]
+
+
+class Scene:
+    """The checked options of one animation or dashboard, and what it has seen of the world."""
+
+    def __init__(self, world: World, options: Mapping[str, Any], *, live: bool) -> None:
+        def optional(key: str, check: Any, *arguments: Any) -> Any:
+            return None if options[key] is None else check(key, options[key], *arguments)
+
+        self.backdrop: Backdrop | None = options["backdrop"]
+        if not isinstance(self.backdrop, Backdrop | None):
+            raise ArgumentError(f"backdrop must be a Backdrop, not {self.backdrop!r}.")
+        form = "(x0, x1) or (x0, x1, y0, y1)"
+        self.view: list[float] = optional("view", checks.intervals, (2, 4), form) or []
+        self.color_range = optional("color_range", checks.intervals, (2,), "(low, high)")
+        self.trail: float | None = optional("trail", checks.number, 0)
+        self.stretch: float | None = optional("stretch", checks.positive)
+        self.speed: float = optional("speed", checks.positive) or max(1.0, 10 * world.dt)
+        self._height: float | None = optional("height", checks.number, 120)
+        follow = getattr(options["follow"], "id", options["follow"])
+        if follow is not None and not (checks.is_number(follow) and follow == int(follow)):
+            raise ArgumentError(f"follow must be a component or its id, not {follow!r}.")
+        self.follow = None if follow is None else int(follow)
+        self.layers, self.layout, self.lanes = choose_layers(
+            world.model.program,
+            options["types"],
+            {key: options[key] for key in TYPE_OPTIONS},
+            live=live,
+            has_backdrop=self.backdrop is not None,
+        )
+        self.y_down = self.backdrop is not None and self.backdrop.y_down
+        self.crowd = 0
+        # An axis that is outgrown grows by this share more, so that it then holds still a while.
+        self.slack = 0.0
+        self.breadth: float | None = None
+        self.words: dict[str, int] = {}
+        self.colors: dict[str, str] = {}
+        self.seen: list[int] = []
+        self._ranges = {role: [math.inf, -math.inf] for role in ("x", "y", "tint")}
+        if self.backdrop is not None and (corners := self.backdrop._corners()):
+            for axis, values in zip("xy", np.transpose(corners), strict=True):
+                self._widen(axis, values)
+
+    def columns(self, index: int, rows: pd.DataFrame) -> Columns:
+        """What is drawn and what hovering shows, for rows of a layer's trace."""
+        layer = self.layers[index]
+
+        def read(source: Source) -> NDArray[np.float64]:
+            if isinstance(source, str):
+                return rows[source].to_numpy(dtype=float).clip(-FARTHEST, FARTHEST)
+            return np.full(len(rows), source)
+
+        if len(rows) and index not in self.seen:
+            self._introduce(index)
+        columns: Columns = {"id": rows["id"].to_numpy(dtype=np.int64)}
+        columns.update(x=read(layer.x), y=read(layer.y))
+        columns["tint"] = read(layer.color) if layer.shaded else self._tints(layer, rows)
+        for role, source in zip(("length", "width"), layer.size, strict=False):
+            columns[role] = np.abs(read(source))
+        if len(layer.heading) == 2:
+            columns["heading"] = np.arctan2(read(layer.heading[1]), read(layer.heading[0]))
+        elif layer.heading:
+            columns["heading"] = read(layer.heading[0])
+        for entry in self._hover(layer):
+            name, key = entry["label"], entry["column"]
+            if key in columns:
+                continue
+            if entry["kind"] == "word":
+                columns[key] = self._encode(*_labels(rows[name]))
+            elif entry["kind"] == "link":
+                columns[key] = rows[name].to_numpy(dtype=np.int64, na_value=-1)
+            else:
+                columns[key] = read(name)
+        self._learn(layer, columns)
+        return columns
+
+    def _hover(self, layer: Layer) -> list[dict[str, str]]:
+        """A value that is drawn as well is not stored twice."""
+        drawn = {layer.y: "y", layer.x: "x", layer.color if layer.shaded else None: "tint"}
+        entries = []
+        if len(layer.type.states) > 2:
+            column = "tint" if layer.color == "state" else ".state"
+            entries.append({"label": "state", "column": column, "kind": "word"})
+        for name in layer.hover:
+            kind: str = variables_of(layer.type)[name].type.kind
+            kind = kind if kind in ("number", "link") else "word"
+            entries.append({"label": name, "column": drawn.get(name, f".{name}"), "kind": kind})
+        return entries
+
+    @staticmethod
+    def _by_type(layer: Layer) -> bool:
+        plain = layer.color == "state" and len(layer.type.states) <= 2
+        return plain or layer.color == "type" or layer.color.startswith("#")
+
+    def _introduce(self, index: int) -> None:
+        """Gives all of a type's states their colours at once, so that the legend holds still."""
+        self.seen.append(index)
+        layer = self.layers[index]
+        if layer.color.startswith("#"):
+            self.colors[layer.type.name] = layer.color
+        elif self._by_type(layer):
+            self._give_color(layer.type.name)
+        elif layer.color == "state":
+            for state in layer.type.states[:-1]:
+                self._give_color(state.name, palette.state_color(layer.type, state.name))
+
+    def _give_color(self, word: str, usual: str = palette.COLORS[0]) -> None:
+        if word not in self.colors:
+            free = (
+                color for color in (usual, *palette.COLORS) if color not in self.colors.values()
+            )
+            self.colors[word] = next(free, palette.color(len(self.colors)))
+
+    def _tints(self, layer: Layer, rows: pd.DataFrame) -> NDArray[np.int64]:
+        if self._by_type(layer):
+            return self._encode(np.zeros(len(rows), dtype=np.intp), [layer.type.name])
+        codes, labels = _labels(rows[layer.color])
+        if layer.color != "state":
+            labels = [f"{layer.color} = {label}" for label in labels]
+            for label in labels:
+                self._give_color(label)
+        return self._encode(codes, labels)
+
+    def _encode(self, codes: NDArray[np.intp], labels: list[str]) -> NDArray[np.int64]:
+        return np.array([self._code(label) for label in labels], dtype=np.int64)[codes]
+
+    def _code(self, word: str) -> int:
+        return self.words.setdefault(word, len(self.words))
+
+    def _learn(self, layer: Layer, columns: Columns) -> None:
+        if not len(columns["id"]):
+            return
+        reach = columns["length"] / 2 if "length" in columns else 0
+        for axis in "xy":
+            sized = self.layout == "plane" and self.backdrop is None
+            self._widen(axis, columns[axis] - reach * sized)
+            self._widen(axis, columns[axis] + reach * sized)
+        if layer.shaded:
+            self._widen("tint", columns["tint"])
+        if "width" in columns and not self.breadth:
+            self.breadth = float(np.median(columns["width"]))
+
+    def _widen(self, role: str, values: NDArray[np.float64]) -> None:
+        low, high = self._ranges[role]
+        least, most = min(low, float(values.min())), max(high, float(values.max()))
+        if self.slack and role != "tint" and low < high:
+            span = most - least
+            least = least - self.slack * span if low - least > span / 100 else low
+            most = most + self.slack * span if most - high > span / 100 else high
+        self._ranges[role] = [least, most]
+
+    def bounds(self) -> list[float]:
+        """(x0, x1, y0, y1) round everything seen so far; never empty."""
+        ends = [self._ranges[axis] for axis in "xy"]
+        ends = [[0.0, 0.0] if low > high else [low, high] for low, high in ends]
+        if self.layout == "row":
+            ends[1] = [0.5 - max(len(self.lanes), 1), 0.5]
+        if any(layer.x == "id" for layer in self.layers):
+            ends[0] = [ends[0][0] - 0.5, ends[0][1] + 0.5]
+        longest = max(high - low for low, high in ends) if self.layout == "plane" else 0
+        for pair in ends:
+            if pair[1] - pair[0] <= 1e-12 * abs(pair[0]) + 1 / FARTHEST:
+                margin = max(longest / 12 or abs(pair[0]) / 10 or 1, 1e-9 * abs(pair[0]))
+                margin += 1 / FARTHEST
+                pair[:] = pair[0] - margin, pair[1] + margin
+        return [*ends[0], *ends[1]]
+
+    def first_view(self) -> list[float]:
+        return self.view + self.bounds()[len(self.view) :]
+
+    def ramp_range(self) -> list[float] | None:
+        low, high = self._ranges["tint"]
+        return None if low > high else self.color_range or [low, high]
+
+    def trail_length(self) -> float:
+        """In simulated seconds. Unasked, a few things on an empty plane get a second of play."""
+        if self.trail is not None:
+            return self.trail
+        if self.layout == "chart":
+            return FARTHEST
+        sparse = self.layout == "plane" and self.backdrop is None and self.crowd <= 100
+        return self.speed if sparse else 0
+
+    def height(self) -> int:
+        """Of the scene with its legend, in pixels."""
+        if self._height is not None:
+            return round(self._height)
+        if self.layout == "row":
+            return min(110 + 50 * len(self.lanes), 400)
+        if self.layout != "plane":
+            return 330
+        x0, x1, y0, y1 = self.first_view()
+        return round(min(max(800 * (y1 - y0) / (x1 - x0) + 90, 240), 440))
+
+    def label(self, axis: str) -> str:
+        sources = [getattr(self.layers[index], axis) for index in sorted(self.seen)]
+        sources = sources or [getattr(layer, axis) for layer in self.layers]
+        label = ", ".join(list(dict.fromkeys(s for s in sources if isinstance(s, str)))[:3])
+        return "" if label == "id" and self.layout == "column" else label
+
+    def marker(self, index: int) -> int:
+        """Types that share a plane get dots of different shapes."""
+        if self.layout == "row":
+            return 0
+        order = sorted(
+            range(len(self.layers)),
+            key=lambda other: (not self.layers[other].dots, other not in self.seen),
+        )
+        return order.index(index) % MARKERS
+
+    def spec(self) -> dict[str, Any]:
+        """What the browser needs once."""
+        backdrop = self.backdrop
+        return {
+            "layout": self.layout,
+            "lanes": self.lanes,
+            "xLabel": self.label("x"),
+            "yLabel": self.label("y"),
+            "yDown": self.y_down,
+            "backdrop": backdrop and {"shapes": backdrop._shapes, "texts": backdrop._texts},
+            "ramp": palette.RAMP,
+            "rampLabel": self.ramp_label(),
+            "layers": [
+                {
+                    "name": layer.type.name,
+                    "marker": self.marker(index),
+                    "dots": layer.dots,
+                    "shaded": layer.shaded,
+                    "hover": self._hover(layer),
+                }
+                for index, layer in enumerate(self.layers)
+            ],
+            **{key: getattr(self, key) for key in ("view", "stretch", "follow", "speed")},
+        }
+
+    def ramp_label(self) -> str:
+        return ", ".join(dict.fromkeys(layer.color for layer in self.layers if layer.shaded))
+
+    def data(self) -> dict[str, Any]:
+        """What the browser needs whenever more of the world has been seen."""
+        return {
+            "entries": [[self._code(word), color] for word, color in self.colors.items()],
+            "words": list(self.words),
+            "range": self.ramp_range(),
+            "seen": sorted(self.seen),
+            "bounds": self.bounds(),
+            "crowd": self.crowd,
+            "breadth": self.breadth,
+            "trail": self.trail_length(),
+        }
+
+
+def _labels(column: pd.Series[Any]) -> tuple[NDArray[np.intp], list[str]]:
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    logical = column.dtype.kind == "b"
+    return codes, ["nil" if pd.isna(v) else str(v).lower() if logical else str(v) for v in values]

@@ -1,0 +1,97 @@
+"""From the names and ids that a user gives a picture to the rows that it shows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import isnan
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from shift_nb.api.frames import RESERVED
+from shift_nb.compiler.typed import ComponentType, Variable
+from shift_nb.errors import ArgumentError
+from shift_nb.suggestions import unknown
+
+if TYPE_CHECKING:
+    from shift_nb.api.world import World
+
+
+def flat_names(names: Iterable[object], example: str) -> list[str]:
+    """Names given one by one or in lists. A type object stands for its name."""
+    flat = [one for name in names for one in (name if isinstance(name, list | tuple) else [name])]
+    texts = [getattr(name, "name", name) for name in flat]
+    for text in texts:
+        if not isinstance(text, str):
+            raise ArgumentError(f"Expected a name in quotes, as in {example}, not {text!r}.")
+    return list(dict.fromkeys(map(str, texts)))
+
+
+def find_type(world: World, name: str) -> ComponentType:
+    types = world.model.program.types
+    if name not in types:
+        raise unknown("The model has no type", name, types)
+    return types[name]
+
+
+def family(world: World, component_type: ComponentType) -> list[ComponentType]:
+    """The type, then its subtypes."""
+    types = world.model.program.types.values()
+    subtypes = [t for t in types if t is not component_type and t.is_a(component_type.name)]
+    return [component_type, *subtypes]
+
+
+def variables_of(component_type: ComponentType, *kinds: str) -> dict[str, Variable]:
+    """The visible variables of these kinds (all, if none is given), by their columns' names."""
+    return {
+        variable.name + "_" * (variable.name in RESERVED): variable
+        for variable in component_type.variables
+        if not variable.hidden and (not kinds or variable.type.kind in kinds)
+    }
+
+
+def never_created(world: World, type_names: Sequence[str]) -> str:
+    """The usual reason for an empty picture, if it is the reason here."""
+    if world.time == 0 or not type_names or any(len(world.trace(name)) for name in type_names):
+        return ""
+    return f"No {type_names[0]} was ever made: that takes create({type_names[0]})."
+
+
+def chosen_ids(ids: object) -> list[int] | None:
+    """`ids=` as a list: it may be an id, a handle, several of either, or a frame of components."""
+    if ids is None:
+        return None
+    if isinstance(ids, pd.DataFrame):
+        ids = ids["id"].unique() if "id" in ids else ids.index
+    several = isinstance(ids, Iterable) and not isinstance(ids, str)
+    items: Any = ids if several else [ids]
+    numbers = [getattr(item, "id", item) for item in items]
+    for number in numbers:
+        whole = isinstance(number, Integral) or (isinstance(number, float) and number.is_integer())
+        if not whole or isinstance(number, bool):
+            raise ArgumentError(f"ids= takes ids or handles of components, not {number!r}.")
+    if not numbers:
+        raise ArgumentError("ids= is empty, so there is nothing to draw.")
+    return [int(number) for number in numbers]
+
+
+def check_found(wanted: list[int] | None, found: Iterable[int], among: str) -> None:
+    if missing := sorted(set(wanted or ()).difference(found)):
+        shown = ", ".join(map(str, missing[:5])) + (", ..." if missing[5:] else "")
+        raise ArgumentError(f"There is no {among} with id {shown}.")
+
+
+def check_period(since: object, until: object) -> None:
+    for name, value in (("since", since), ("until", until)):
+        if value is not None and (not isinstance(value, Real) or isnan(value)):
+            raise ArgumentError(f"{name}= is a time, not {value!r}.")
+    if isinstance(since, Real) and isinstance(until, Real) and until <= since:
+        raise ArgumentError(f"since={since} must come before until={until}.")
+
+
+def evenly(ids: Sequence[int], most: int) -> list[int]:
+    """At most `most` of the ids, spread evenly from the first to the last."""
+    places = np.linspace(0, len(ids) - 1, min(most, len(ids))).round()
+    return [ids[int(place)] for place in places]
