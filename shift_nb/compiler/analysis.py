@@ -1,4 +1,8 @@
-"""Questions that the checker asks about typed expressions."""
+"""Static analyses of typed expressions, for the type checker.
+
+Each takes an expression and returns a fact about it, such as the variables that it reads or its
+constant value.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ from collections.abc import Container
 
 from shift_nb.compiler import typed as t
 
-_STEPPED = ("floor", "ceil", "trunc", "round", "signum", "size", "not")
+_PIECEWISE_CONSTANT = ("floor", "ceil", "trunc", "round", "signum", "size", "not")
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -36,7 +40,7 @@ def is_constant(expression: t.Expression) -> bool:
 
 
 def fold(expression: t.Expression) -> float | None:
-    """The value of plain arithmetic on literal numbers."""
+    """Constant folding: the value of arithmetic on literal numbers, or None."""
     if isinstance(expression, t.Constant) and isinstance(expression.value, float):
         return expression.value
     if not isinstance(expression, t.Arithmetic):
@@ -51,7 +55,7 @@ def fold(expression: t.Expression) -> float | None:
 
 
 def varies(expression: t.Expression, varying: Container[t.Local]) -> bool:
-    """Whether a number slides as time passes, rather than holding or jumping."""
+    """Whether a number varies continuously with time, rather than being piecewise constant."""
     stack = [expression]
     while stack:
         match node := stack.pop():
@@ -61,7 +65,7 @@ def varies(expression: t.Expression, varying: Container[t.Local]) -> bool:
                 return True
             case t.Arithmetic():
                 stack += node.operands
-            case t.Builtin() if node.name not in _STEPPED:
+            case t.Builtin() if node.name not in _PIECEWISE_CONSTANT:
                 stack += node.arguments
             case t.If():
                 stack += (*node.values, node.otherwise)
@@ -70,19 +74,19 @@ def varies(expression: t.Expression, varying: Container[t.Local]) -> bool:
     return False
 
 
-def same_place(a: t.Expression | None, b: t.Expression | None) -> bool:
-    """Whether the two surely name one thing, as the sides of `S := S + e` must."""
+def same_location(a: t.Expression | None, b: t.Expression | None) -> bool:
+    """Whether both must refer to the same storage, as the two `S` of `S := S + e` do."""
     match a, b:
         case t.Read() as a, t.Read() as b:
-            return a.variable is b.variable and same_place(a.link, b.link)
+            return a.variable is b.variable and same_location(a.link, b.link)
         case t.LocalRead() as a, t.LocalRead() as b:
             return a.local is b.local
         case t.Index() as a, t.Index() as b:
-            return same_place(a.array, b.array) and same_place(a.index, b.index)
+            return same_location(a.array, b.array) and same_location(a.index, b.index)
         case t.Narrow() as a, t.Narrow() as b:
-            return same_place(a.link, b.link)
+            return same_location(a.link, b.link)
         case t.Constant() as a, t.Constant() as b:
             return a.value == b.value
         case t.Arithmetic() as a, t.Arithmetic() as b:
-            return a.operators == b.operators and all(map(same_place, a.operands, b.operands))
+            return a.operators == b.operators and all(map(same_location, a.operands, b.operands))
     return a is None and b is None

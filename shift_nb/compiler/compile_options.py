@@ -1,4 +1,7 @@
-"""Checking the options that a model is compiled with."""
+"""Validates the `functions`, `defines` and `include_path` arguments for `api.model`.
+
+The user's values go in. A macro context or a list of paths comes out, or an ArgumentError.
+"""
 
 from __future__ import annotations
 

@@ -1,12 +1,12 @@
-"""The names that SHIFT has built in."""
+"""Tables of the built-in functions and types, for the type checker and for completion."""
 
 from shift_nb.compiler import typed as t
 
-_ONE = "exp ln log log10 sqrt sin cos tan asin acos atan abs floor ceil trunc round rint frac"
+_UNARY = "exp ln log log10 sqrt sin cos tan asin acos atan abs floor ceil trunc round rint frac"
 
 # How many arguments each function takes; None means two or more.
 ARITY: dict[str, int | None] = {
-    **dict.fromkeys((*_ONE.split(), "signum", "size", "copy"), 1),
+    **dict.fromkeys((*_UNARY.split(), "signum", "size", "copy"), 1),
     **dict.fromkeys(("pow", "atan2", "mod", "rem"), 2),
     **dict.fromkeys(("min", "max"), None),
     "random": 0,

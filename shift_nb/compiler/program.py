@@ -1,4 +1,9 @@
-"""Definitions to a typed program."""
+"""The compiler's driver: parsed definitions in, a typed program and its diagnostics out.
+
+`api.model` calls `check` for a model and `check_condition` for a debugger's condition. Everything
+is declared first, so definitions may come in any order; then the modules of `check/` check the
+bodies.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +47,7 @@ _RULES: dict[str, Callable[[Scope, Any], t.Expression]] = {
     **dict.fromkeys(("disjunction", "exclusion", "conjunction"), operators.logic),
     "signed": operators.signed,
     "power": operators.power,
-    "denial": operators.denial,
+    "denial": operators.logical_not,
     "comparison": operators.comparison,
     "conditional": operators.conditional,
     "call": calls.call,
@@ -109,7 +114,7 @@ def check(definitions: tuple[Definition, ...]) -> Checked:
 
 
 def _check_connected_labels(types: Sequence[t.ComponentType], report: Report) -> None:
-    """A connected input is as algebraic as an equation makes it."""
+    """Refuses labels that go through a connected input, whose value is algebraic."""
     connections = {c.variable: c for each in types for s in each.setups for c in s.connections}
     for each in types:
         joints = [joint.labels for setup in each.setups for joint in setup.event_connections]
@@ -150,14 +155,14 @@ def _words(definition: Definition) -> list[str]:
 
 def _check_functions(environment: Environment) -> None:
     """Checks each function written in SHIFT by itself, since it may never be called."""
-    scope = Scope(replace(environment, called={}, measuring=True), acting=True)
+    scope = Scope(replace(environment, called={}, measuring=True), in_action=True)
     for signature in environment.signatures.values():
         function = signature.function
         if signature.body is not None:
             arguments = [default(wanted, function.place) for wanted in function.parameters]
             with suppress(AbandonError):
                 calls.inline(scope, signature, arguments, function.place)
-    # Those that call the first are too large as well, and need no complaint of their own.
+    # Those that call the first are too large as well, and need no error of their own.
     for name in [n for n, size in environment.sizes.items() if size > limits.EXPANDED_NODES][:1]:
         environment.report.fail(
             f"With the functions that it calls written out, {name} passes the limit of "
@@ -209,7 +214,7 @@ def _check_type(scope: Scope, node: Node, declared: Sequence[tuple[t.Variable, N
     for equation in owner.parent.initial if owner.parent else ():
         inherited = equation.variable
         if inherited in own and all(v.role == "global" for v in own_reads(own[inherited].value)):
-            # It keeps its turn, for the sake of inherited values that are worked out from it.
+            # It keeps its position, because inherited initial values may depend on it.
             owner.initial.append(own.pop(inherited))
         elif inherited.role != "state" and inherited not in again:
             _check_inherited(scope, equation, node)
@@ -223,14 +228,14 @@ def _check_type(scope: Scope, node: Node, declared: Sequence[tuple[t.Variable, N
 
 
 def _check_inherited(scope: Scope, equation: t.Equation, node: Node) -> None:
-    name, heir = equation.variable.name, node.parts[0]
+    name, subtype = equation.variable.name, node.parts[0]
     for read in own_reads(equation.value):
         if read.role == "state":
             scope.report.fail(
-                f"{heir.value} inherits the initial value of '{name}', which needs the state "
+                f"{subtype.value} inherits the initial value of '{name}', which needs the state "
                 f"variable '{read.name}'. State variables are not inherited.",
-                heir.place,
-                f"Declare '{name}' again in {heir.value}, or make '{read.name}' an output.",
+                subtype.place,
+                f"Declare '{name}' again in {subtype.value}, or make '{read.name}' an output.",
             )
 
 
@@ -243,7 +248,7 @@ def check_condition(
     )
     source = Source("<condition>", text)
     syntax = parse(tokenize(source), source, "condition").parts[0]
-    value = condition(Scope(environment, owner, all_seeing=True), syntax, "a condition")
+    value = condition(Scope(environment, owner, sees_private=True), syntax, "a condition")
     report = environment.report
     for name in environment.called.keys() - checked.draft.functions.keys():
         report.fail(f"The model never calls '{name}', so a condition cannot.", value.place)

@@ -1,4 +1,7 @@
-"""Gathering a model's mistakes, so that they can be reported together."""
+"""Collects errors and warnings, so that one compilation reports them all.
+
+The type checker adds them to a `Report`, and `program` takes them out in source order.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ U = TypeVar("U")
 
 
 class AbandonError(Exception):
-    """Leaves a construct whose mistake is already in the report; checking goes on after it."""
+    """Stops checking a construct whose error is already reported. Checking resumes after it."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Report:
         self.warnings.setdefault((str(place), message), Problem(message, place, hint))
 
     def suggest(self, name: str, known: Iterable[str], otherwise: str = "") -> str:
-        """A hint naming the near name. The search is slow, so a flood of mistakes goes without."""
+        """A hint with the closest known name. The search is slow, so it stops after many errors."""
         if len(self.mistakes) + len(self.undefined) > 5 * limits.PROBLEMS or len(name) > 200:
             return otherwise
         near = nearest(name, known)

@@ -1,4 +1,8 @@
-"""What the names of a model mean at one spot of its text, and what may be done there."""
+"""Symbol tables and the entry point for checking an expression.
+
+`program` makes one `Environment` for a model. The modules of `check/` pass a syntax tree to
+`Scope.check` or `Scope.expect`, and get a typed expression with its names resolved.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,14 @@ from typing import Any
 from shift_nb import limits
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.report import AbandonError, Report
-from shift_nb.compiler.valuetypes import advice, describe, fits, join, layers, settle
+from shift_nb.compiler.valuetypes import (
+    conversion_hint,
+    describe,
+    is_assignable,
+    join,
+    nested_types,
+    propagate_type,
+)
 from shift_nb.errors import Place
 from shift_nb.syntax.tree import Syntax
 
@@ -35,18 +46,18 @@ class Environment:
     members: dict[str, dict[str, t.Variable]] = field(default_factory=dict)
     globals: dict[str, t.Variable] = field(default_factory=dict)
     signatures: dict[str, Signature] = field(default_factory=dict)
-    orphans: set[str] = field(default_factory=set)  # types with an ancestor that is not defined
+    incomplete_types: set[str] = field(default_factory=set)  # those with an undefined ancestor
     called: dict[str, t.Function] = field(default_factory=dict)
     varying: set[t.Local] = field(default_factory=set)  # parameters given a continuous value
     # The operations in each function written in SHIFT, with those it calls written out. While
-    # `measuring`, a function is checked only once, so that a runaway one costs nothing.
+    # `measuring`, a function is checked only once, so that a huge expansion is never built.
     sizes: dict[str, int] = field(default_factory=dict)
     measuring: bool = False
     depth: int = 0
     expanded: int = 0
 
     def require_known(self, value_type: t.ValueType) -> None:
-        """Gives up, with no second complaint, on a value whose declared type was not found."""
+        """Abandons a value whose declared type is undefined, to avoid a cascading error."""
         while value_type.element:
             value_type = value_type.element
         name = value_type.name
@@ -54,20 +65,20 @@ class Environment:
             raise AbandonError
 
 
-class OverrunError(Exception):
+class LimitError(Exception):
     """A limit is passed, which ends the check of the whole expression. Holds message and hint."""
 
 
 @dataclass(frozen=True)
 class Scope:
-    """`passive` names the surroundings ("a flow") if they are evaluated as time passes."""
+    """`pure_context` names the construct ("a flow") if it must be free of side effects."""
 
     environment: Environment
     owner: t.ComponentType | None = None
     locals: Mapping[str, t.Local | t.Variable] = field(default_factory=dict)
-    passive: str = ""
-    acting: bool = False
-    all_seeing: bool = False  # may read the state variables of others
+    pure_context: str = ""
+    in_action: bool = False
+    sees_private: bool = False  # may read the state variables of others
     calls: tuple[tuple[str, Place], ...] = ()  # the functions being inlined, outermost first
     ranges: int = 0
     # Gathers a guard's bound variables, each with whether it stands under a `not`.
@@ -96,15 +107,15 @@ class Scope:
     def inside_range(self) -> Scope:
         if self.ranges >= limits.NESTED_RANGES:
             message = f"More than {limits.NESTED_RANGES} ranges are nested in this expression."
-            raise OverrunError(message, "Work out the inner part first, in a variable.")
+            raise LimitError(message, "Work out the inner part first, in a variable.")
         return replace(self, ranges=self.ranges + 1)
 
-    def spend(self, nodes: int, ahead: int = 0) -> None:
+    def count_nodes(self, nodes: int, ahead: int = 0) -> None:
         """Counts the nodes, and makes sure of room for `ahead` more."""
         environment = self.environment
         environment.expanded += nodes
         if environment.expanded + ahead > limits.EXPANDED_NODES and not environment.measuring:
-            raise OverrunError(
+            raise LimitError(
                 "With its functions and matrices written out, the model passes the limit of "
                 f"{limits.EXPANDED_NODES:,} operations here.",
                 "Keep values that are used several times in variables of their own.",
@@ -116,15 +127,15 @@ class Scope:
         environment.depth += 1
         try:
             if environment.depth > limits.EXPRESSION_DEPTH:
-                raise OverrunError(
+                raise LimitError(
                     f"This expression is nested more than {limits.EXPRESSION_DEPTH} deep, "
                     "counting the functions that it calls.",
                     "Give some of its parts variables of their own.",
                 )
             if self.calls:
-                self.spend(1)
+                self.count_nodes(1)
             return environment.rules[syntax.kind](self, syntax)
-        except OverrunError as overrun:
+        except LimitError as overrun:
             if environment.depth > 1:
                 raise
             raise self.report.fail(overrun.args[0], syntax.place, overrun.args[1]) from None
@@ -135,62 +146,62 @@ class Scope:
         return self.convert(self.check(syntax), wanted, subject)
 
     def convert(self, value: t.Expression, wanted: t.ValueType, subject: str) -> t.Expression:
-        """The value, if it fits. `subject` begins the complaint: "A guard must be"."""
+        """The value, if it fits. `subject` begins the message: "A guard must be"."""
         if value.type is wanted:
             return value
         self.environment.require_known(wanted)
-        if not fits(value.type, wanted, self.environment.types):
-            self._excuse_orphans(value.type)
-            hint = advice(value.type, wanted, brief(value.place), self.environment.types)
+        if not is_assignable(value.type, wanted, self.environment.types):
+            self._abandon_if_incomplete(value.type)
+            hint = conversion_hint(value.type, wanted, excerpt(value.place), self.environment.types)
             raise self.report.fail(
-                f"{subject} {describe(wanted)}, but {its_type(value)}.", value.place, hint
+                f"{subject} {describe(wanted)}, but {describe_value(value)}.", value.place, hint
             )
-        settle(value, wanted)
+        propagate_type(value, wanted)
         return value
 
-    def unite(self, values: Sequence[t.Expression], subject: str) -> t.ValueType:
+    def common_type(self, values: Sequence[t.Expression], subject: str) -> t.ValueType:
         """The type that holds all the values, of which there is at least one."""
         common = values[0].type
         for value in values[1:]:
             wider = join(common, value.type, self.environment.types)
             if wider is None:
-                self._excuse_orphans(common, value.type)
+                self._abandon_if_incomplete(common, value.type)
                 raise self.report.fail(
-                    f"{subject} must be of one type, but {its_type(values[0])} "
-                    f"and {its_type(value)}.",
+                    f"{subject} must be of one type, but {describe_value(values[0])} "
+                    f"and {describe_value(value)}.",
                     value.place,
                 )
             common = wider
         for value in values:
-            settle(value, common)
+            propagate_type(value, common)
         return common
 
-    def _excuse_orphans(self, *value_types: t.ValueType) -> None:
-        """What a type fits is not known until all its ancestors are."""
-        names = {layer.name for value_type in value_types for layer in layers(value_type)}
-        if names & self.environment.orphans:
+    def _abandon_if_incomplete(self, *value_types: t.ValueType) -> None:
+        """Subtyping cannot be decided for a type with an undefined ancestor."""
+        names = {layer.name for value_type in value_types for layer in nested_types(value_type)}
+        if names & self.environment.incomplete_types:
             raise AbandonError
 
-    def allow_effect(self, what: str, place: Place, hint: str) -> None:
-        if not self.passive:
+    def check_effect_allowed(self, what: str, place: Place, hint: str) -> None:
+        if not self.pure_context:
             return
         if self.calls:
             name, place = self.calls[0]
             what = f"{name}, which uses {what},"
-        raise self.report.fail(f"{what} cannot be used in {self.passive}.", place, hint)
+        raise self.report.fail(f"{what} cannot be used in {self.pure_context}.", place, hint)
 
     def value(self, syntax: Syntax, wanted: t.ValueType, subject: str) -> t.Expression:
-        """Like `expect`, but a mistake gives a stand-in, so that the type can still be drawn."""
+        """Like `expect`, but an error gives a placeholder, so that the type can still be drawn."""
         try:
             return self.expect(syntax, wanted, subject)
         except AbandonError:
             return t.Constant(wanted, syntax.place, None)
 
 
-def brief(place: Place) -> str:
+def excerpt(place: Place) -> str:
     text = " ".join(place.text[:200].split())
     return text if len(text) <= 40 else text[:37] + "..."
 
 
-def its_type(value: t.Expression) -> str:
-    return f"'{brief(value.place)}' is {describe(value.type)}"
+def describe_value(value: t.Expression) -> str:
+    return f"'{excerpt(value.place)}' is {describe(value.type)}"

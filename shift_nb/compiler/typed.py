@@ -1,4 +1,4 @@
-"""The typed, resolved model: what the compiler hands to the engine and the views.
+"""The typed, name-resolved program: built by the compiler, read by the engine and the views.
 
 Nodes compare by identity. Chains of one operator are flat, so a long sum is not a deep tree.
 """

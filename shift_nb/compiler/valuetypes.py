@@ -1,4 +1,7 @@
-"""Which types of value fit together, and how to speak of them."""
+"""Operations on value types: subtyping, joins, defaults and descriptions.
+
+The type checker passes in `ValueType`s and gets a type, a verdict or the words for a message.
+"""
 
 from __future__ import annotations
 
@@ -29,14 +32,14 @@ def describe(value_type: ValueType) -> str:
     return _PLAIN[value_type.kind]
 
 
-def layers(value_type: ValueType | None) -> Iterator[ValueType]:
+def nested_types(value_type: ValueType | None) -> Iterator[ValueType]:
     """The type, its element, that element's element, and so on."""
     while value_type is not None:
         yield value_type
         value_type = value_type.element
 
 
-def is_open(value_type: ValueType) -> bool:
+def is_unresolved(value_type: ValueType) -> bool:
     """Whether the context has yet to say what kind of nil or of empty collection this is."""
     while value_type.element is not None:
         value_type = value_type.element
@@ -65,14 +68,14 @@ def join(a: ValueType, b: ValueType, types: Types) -> ValueType | None:
     return None
 
 
-def fits(given: ValueType, wanted: ValueType, types: Types) -> bool:
+def is_assignable(given: ValueType, wanted: ValueType, types: Types) -> bool:
     return given is wanted or join(given, wanted, types) == wanted
 
 
-def settle(expression: t.Expression, wanted: ValueType) -> None:
+def propagate_type(expression: t.Expression, wanted: ValueType) -> None:
     """Gives each nil, {} and [] inside the expression the type that its context wants."""
-    if not is_open(expression.type):
-        if isinstance(expression, t.Collection) and wanted.element and not is_open(wanted):
+    if not is_unresolved(expression.type):
+        if isinstance(expression, t.Collection) and wanted.element and not is_unresolved(wanted):
             expression.type = wanted
         return
     expression.type = wanted
@@ -88,15 +91,15 @@ def settle(expression: t.Expression, wanted: ValueType) -> None:
         case t.Arithmetic():
             same = expression.operands
         case t.Index():
-            settle(expression.array, ValueType("array", element=wanted))
+            propagate_type(expression.array, ValueType("array", element=wanted))
         case t.Find():
             same = (expression.default,)
-            settle(expression.former, ValueType("set", element=wanted))
+            propagate_type(expression.former, ValueType("set", element=wanted))
     for part in filter(None, same):
-        settle(part, wanted)
+        propagate_type(part, wanted)
     if wanted.element:
         for part in members:
-            settle(part, wanted.element)
+            propagate_type(part, wanted.element)
 
 
 def default(value_type: ValueType, place: Place) -> t.Expression:
@@ -105,11 +108,11 @@ def default(value_type: ValueType, place: Place) -> t.Expression:
     return t.Constant(value_type, place, {"number": 0.0, "logical": False}.get(value_type.kind))
 
 
-def advice(given: ValueType, wanted: ValueType, text: str, types: Types) -> str:
+def conversion_hint(given: ValueType, wanted: ValueType, text: str, types: Types) -> str:
     """How to turn `text`, which is of the wrong type, into what is wanted."""
-    if given.kind == wanted.kind == "link" and fits(wanted, given, types):
+    if given.kind == wanted.kind == "link" and is_assignable(wanted, given, types):
         return f"If it holds a {wanted.name}, write narrow({wanted.name}, {text})."
-    if wanted.element and fits(given, wanted.element, types):
+    if wanted.element and is_assignable(given, wanted.element, types):
         return f"Write {{{text}}}." if wanted.kind == "set" else f"Write [{text}]."
     if {given.kind, wanted.kind} == set(COLLECTIONS):
         return "A set is written in braces, {a, b}, and an array in square brackets, [a, b]."

@@ -1,4 +1,9 @@
-"""A file or a notebook cell as a list of named, top-level definitions."""
+"""Parses a file or a notebook cell into its top-level definitions.
+
+`parse_cell` takes text and returns a `Cell` of `Definition`s, which `compiler.program` checks.
+`api.model` and the notebook call it. A definition pickles as its tokens and is parsed again on
+load.
+"""
 
 from __future__ import annotations
 

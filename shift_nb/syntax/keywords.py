@@ -1,4 +1,8 @@
-"""Keywords, and looking ahead to decide how a token is meant."""
+"""The keywords, and the lookahead that tells a contextual keyword from a name.
+
+`choose_terminal` takes the parser's stack and a token, and returns the grammar terminal to use for
+it. `parser` and `recovery` call it; the notebook completes from `KEYWORDS`.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ _SOFT = (
 )
 KEYWORDS = tuple(sorted({*RESERVED, *_STRUCTURE, *_SOFT, "one", "exit"}))
 
-_READINGS: dict[str, tuple[str, ...]] = {
+_TERMINALS: dict[str, tuple[str, ...]] = {
     **{word: (word,) for word in RESERVED},
     **{word: (word, "WORD") for word in _STRUCTURE},
     **{word: (word, "NAME") for word in _SOFT},
@@ -36,10 +40,10 @@ _LISTED = ([",", ","], [",", ";"], [",", "}"])
 Stack = tuple[Any, ...]
 
 
-def readings(token: Token) -> tuple[str, ...]:
+def terminals_for(token: Token) -> tuple[str, ...]:
     """The terminals that the token may stand for, the preferred first."""
     if token.kind in ("NAME", "<-"):
-        return _READINGS.get(token.value) or ("NAME",)
+        return _TERMINALS.get(token.value) or ("NAME",)
     return (token.kind,)
 
 
@@ -61,22 +65,22 @@ def advance(stack: Stack, terminal: str) -> Stack | None:
     return None
 
 
-def choose(stack: Stack, tokens: Sequence[Token], at: int) -> str:
-    """The reading of a token that gets furthest through the next few."""
-    options = readings(tokens[at])
-    alive = [(option, after) for option in options if (after := advance(stack, option))]
+def choose_terminal(stack: Stack, tokens: Sequence[Token], at: int) -> str:
+    """The terminal for token `at` that lets the parser get furthest in the lookahead."""
+    options = terminals_for(tokens[at])
+    candidates = [(option, after) for option in options if (after := advance(stack, option))]
     if options[0] == "transition" and [t.kind for t in tokens[at - 1 : at + 2 : 2]] in _LISTED:
-        alive.reverse()  # the last of a list of names, not an empty clause
+        candidates.reverse()  # the last of a list of names, not an empty clause
     for token in tokens[at + 1 : at + _LOOKAHEAD]:
-        if not alive or alive[0][0] == alive[-1][0]:
+        if not candidates or candidates[0][0] == candidates[-1][0]:
             break
         further = [
             (option, after)
-            for option, before in alive
-            for terminal in readings(token)
+            for option, before in candidates
+            for terminal in terminals_for(token)
             if (after := advance(before, terminal))
         ]
         if not further:
             break
-        alive = further
-    return alive[0][0] if alive else options[0]
+        candidates = further
+    return candidates[0][0] if candidates else options[0]

@@ -1,4 +1,8 @@
-"""Macros: reading a #define, and expanding its uses as C does."""
+"""Parses #define and expands macros as C does.
+
+The preprocessor calls `read_macro` to turn a directive's tokens into a `Macro`, and `Expander` to
+turn tokens with macro uses into tokens without.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from shift_nb import limits
-from shift_nb.syntax.source import Source, mistake
+from shift_nb.syntax.source import Source, compile_error
 from shift_nb.syntax.tokens import Token, tokenize
 
-# A token, with the macros that made it: those do not expand in it again.
+# A token and its hide set: the macros that produced it, which must not expand in it again.
 _Marked = tuple[Token, frozenset[str]]
 _NONE: frozenset[str] = frozenset()
 
@@ -24,7 +28,7 @@ class Macro:
 def read_macro(directive: Token, tokens: Sequence[Token]) -> Macro:
     """The macro that `tokens`, the words after #define, describe."""
     if not tokens or tokens[0].kind != "NAME":
-        raise mistake("#define needs a name.", directive.place, "Write: #define LIMIT 30")
+        raise compile_error("#define needs a name.", directive.place, "Write: #define LIMIT 30")
     name, *body = tokens
     parameters = None
     if body and body[0].kind == "(" and body[0].start == name.end:
@@ -33,13 +37,13 @@ def read_macro(directive: Token, tokens: Sequence[Token]) -> Macro:
         parameters = tuple(token.value for token in inside[::2])
         kinds = " , ".join(["NAME"] * len(set(parameters))).split()
         if not close or [token.kind for token in inside] != kinds:
-            raise mistake(
+            raise compile_error(
                 f"The parameters of {name.value} must be different names, in parentheses.",
                 name.place,
                 "Write: #define AREA(w, h) ((w) * (h))",
             )
     if body and "##" in (body[0].value, body[-1].value):
-        raise mistake("## needs something to join on each side.", name.place)
+        raise compile_error("## needs something to join on each side.", name.place)
     return Macro(name, parameters, tuple(body))
 
 
@@ -61,9 +65,9 @@ class Expander:
         done = []
         pending = tokens[::-1]
         while pending:
-            token, used = marked = pending.pop()
+            token, hide_set = marked = pending.pop()
             macro = self._macros.get(token.value)
-            if macro is None or token.value in used:
+            if macro is None or token.value in hide_set:
                 done.append(marked)
                 continue
             arguments: dict[str, list[_Marked]] = {}
@@ -75,19 +79,21 @@ class Expander:
             else:
                 done.append(marked)
                 continue
-            if max(depth, len(used)) >= limits.MACRO_DEPTH:
+            if max(depth, len(hide_set)) >= limits.MACRO_DEPTH:
                 message = f"Macros are nested more than {limits.MACRO_DEPTH} deep here."
-                raise mistake(message, token.place)
+                raise compile_error(message, token.place)
             use = token._replace(end=end, typed=token.typed if end == token.end else None)
-            if not used and (size := self._size(token.value, 0)) > self._budget:
-                self._spend(size, use)
+            if not hide_set and (size := self._size(token.value, 0)) > self._budget:
+                self._count_tokens(size, use)
             made = self._substitute(macro, use, arguments, depth)
-            used |= {token.value}
-            pending.extend((new, used | more if more else used) for new, more in reversed(made))
+            hide_set |= {token.value}
+            pending.extend(
+                (new, hide_set | more if more else hide_set) for new, more in reversed(made)
+            )
         return done
 
     def _size(self, name: str, depth: int) -> int:
-        """The tokens in a macro and in those it names, so that a runaway is refused unexpanded."""
+        """Estimates the tokens in an expansion, so that a huge one is refused before it is made."""
         if name not in self._sizes and name in self._macros and depth < limits.MACRO_DEPTH:
             macro = self._macros[name]
             self._sizes[name] = 0  # it does not expand inside itself
@@ -106,7 +112,9 @@ class Expander:
         level = 0
         while True:
             if not pending:
-                raise mistake(f"The '(' after the macro {name.value} is never closed.", name.place)
+                raise compile_error(
+                    f"The '(' after the macro {name.value} is never closed.", name.place
+                )
             token, _ = marked = pending.pop()
             if level <= 0 and token.kind == ")":
                 break
@@ -115,11 +123,11 @@ class Expander:
                 arguments.append([])
             else:
                 arguments[-1].append(marked)
-        self._spend(sum(map(len, arguments)), name)
+        self._count_tokens(sum(map(len, arguments)), name)
         if arguments == [[]] and not parameters:
             arguments = []
         if len(arguments) != len(parameters):
-            raise mistake(
+            raise compile_error(
                 f"The macro {name.value} takes {len(parameters)} "
                 f"argument{'s' * (len(parameters) != 1)}, not {len(arguments)}.",
                 name.place,
@@ -147,10 +155,10 @@ class Expander:
                         expanded[token.value] = self._expand(given, depth + 1)
                     given = expanded[token.value]
                 piece = [
-                    (Token(t.kind, t.value, *span, t.typed or (t.start, t.end)), used)
-                    for t, used in given
+                    (Token(t.kind, t.value, *span, t.typed or (t.start, t.end)), hide_set)
+                    for t, hide_set in given
                 ]
-            self._spend(len(piece) or 1, use)
+            self._count_tokens(len(piece) or 1, use)
             if before == "##" and joinable and piece:
                 piece[0] = self._join(made.pop()[0], piece[0][0], use), _NONE
             joinable = bool(piece) or (joinable and before == "##")
@@ -158,17 +166,17 @@ class Expander:
         return made
 
     def _join(self, left: Token, right: Token, use: Token) -> Token:
-        self._spend(len(left.value) + len(right.value), use)
+        self._count_tokens(len(left.value) + len(right.value), use)
         joined = tokenize(Source("", left.value + right.value))
         if len(joined) != 1:
             message = f"## cannot join '{left.value}' and '{right.value}' into one word."
-            raise mistake(message, use.place)
+            raise compile_error(message, use.place)
         return use._replace(kind=joined[0].kind, value=joined[0].value)
 
-    def _spend(self, tokens: int, use: Token) -> None:
+    def _count_tokens(self, tokens: int, use: Token) -> None:
         self._budget -= tokens
         if self._budget < 0:
-            raise mistake(
+            raise compile_error(
                 f"Macros expand to more than the limit of {limits.MACRO_TOKENS:,} tokens.",
                 use.source.place(use.start, use.end),
                 "Look for macros that each use the one before several times.",

@@ -1,4 +1,8 @@
-"""Reading the two-dimensional layout of matrix equations into a line of tokens."""
+"""Turns matrix equations, laid out in two dimensions, into a linear list of tokens.
+
+The preprocessor passes each $mat2scalar comment to `matrix_tokens`. A band is a run of lines with
+no blank line between them, in which matrices stand side by side.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
 from shift_nb.errors import CompileError
-from shift_nb.syntax.source import mistake
+from shift_nb.syntax.source import compile_error
 from shift_nb.syntax.tokens import Token, tokenize
 
 _OPERATORS = ("+", "-", "*", "/", "**")
@@ -29,8 +33,8 @@ class _Piece:
         return self.sign or self.rows[0][0]
 
     @property
-    def turn(self) -> int:
-        """The order of signs that share a column: ' and ~ first, the separator last."""
+    def rank(self) -> int:
+        """The order of operators that share a column: ' and ~ first, the separator last."""
         return {"'": 0, "~": 0, ";": 2, ",": 2}.get(self.first.kind, 1)
 
 
@@ -40,7 +44,7 @@ def matrix_tokens(comment: Token) -> list[Token]:
     ending = re.search(r"\$end-mat2scalar", comment.value)
     if ending is None:
         hint = "Write $end-mat2scalar before the closing */"
-        raise mistake("These matrix equations have no end mark.", comment.place, hint)
+        raise compile_error("These matrix equations have no end mark.", comment.place, hint)
     tokens = []
     for token in tokenize(comment.source, comment.start + start, comment.start + ending.start()):
         if token.kind == "||":
@@ -60,7 +64,7 @@ def matrix_tokens(comment: Token) -> list[Token]:
     for band in bands:
         for part in _equations(band):
             for piece in _arrange(part):
-                made += [piece.sign] if piece.sign else _spell(piece.rows)
+                made += [piece.sign] if piece.sign else _row_tokens(piece.rows)
     return [*made, made[0]._replace(start=comment.end - 2)]
 
 
@@ -106,7 +110,9 @@ def _pieces(band: list[list[Token]], tab: int) -> list[_Piece]:
                 pieces.append(_Piece(column(token), column(token), token))
             else:
                 hint = "Put values between bars. Between matrices go + - * ~ and parentheses."
-                raise mistake(f"'{token.value}' stands outside any matrix.", token.place, hint)
+                raise compile_error(
+                    f"'{token.value}' stands outside any matrix.", token.place, hint
+                )
             if len(row) > 1 and token.kind == "|":
                 bars = column(row[0]), column(token)
                 if bars not in above:
@@ -115,22 +121,26 @@ def _pieces(band: list[list[Token]], tab: int) -> list[_Piece]:
                 here[bars].rows.append(row)
                 row = []
         if row:
-            raise mistake("This row of a matrix has no closing bar.", row[0].place, "Add a '|'.")
+            raise compile_error(
+                "This row of a matrix has no closing bar.", row[0].place, "Add a '|'."
+            )
         above = here
-    pieces.sort(key=lambda piece: (piece.left, piece.turn))
+    pieces.sort(key=lambda piece: (piece.left, piece.rank))
     for before, after in pairwise(pieces):
-        shared = before.sign and after.sign and before.turn != after.turn
+        shared = before.sign and after.sign and before.rank != after.rank
         if after.left <= before.right and not shared:
             lower = max(before.first, after.first, key=lambda token: token.start)
-            raise mistake("This does not line up with the rows above it.", lower.place, _LINE_UP)
+            raise compile_error(
+                "This does not line up with the rows above it.", lower.place, _LINE_UP
+            )
     return pieces
 
 
-def _spell(rows: list[list[Token]]) -> list[Token]:
+def _row_tokens(rows: list[list[Token]]) -> list[Token]:
     made = []
     for number, (bar, *entries, _) in enumerate(rows):
         if not entries:
-            raise mistake("This row of a matrix is empty.", bar.place)
+            raise compile_error("This row of a matrix is empty.", bar.place)
         made.append(bar._replace(kind="_ROW" if number else "_MATRIX"))
         level = 0
         for at, token in enumerate(entries):

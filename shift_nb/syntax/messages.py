@@ -1,4 +1,8 @@
-"""Syntax errors in a student's words."""
+"""Words syntax errors for beginners.
+
+`recovery` passes in the tokens with the position of an error, or with the repair that it found, and
+gets a `Problem` with a message and a hint.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +15,8 @@ from shift_nb.errors import Place, Problem
 from shift_nb.syntax.keywords import CLAUSE_WORDS, DEFINITION_WORDS, RESERVED
 from shift_nb.syntax.tokens import Token
 
-# Signs of other languages: what to read in their place, and what to say.
-FOREIGN = {
+# Operators of other languages: the token to parse in their place, and the hint.
+FOREIGN_OPERATORS = {
     "&&": ("and", "Write 'and'."),
     "&": ("and", "Write 'and'."),
     "||": ("or", "Write 'or'."),
@@ -33,7 +37,7 @@ _NAMES = {
     "_END_MATRIX": "the end of the row",
     "_ENTRY": "the next entry",
 }
-_BACKWARDS = {
+_MISSPELT_OPERATORS = {
     ("=", ">"): "'>=' or '->'",
     ("=", "<"): "'<='",
     ("<", ">"): "'/='",
@@ -45,22 +49,22 @@ _IF = "A choice is a value, and needs both parts: x := if test then a else b"
 
 @dataclass(frozen=True)
 class Repair:
-    """In place of `drop` tokens from `at` on, `put`."""
+    """An edit that replaces `drop` tokens, starting at index `at`, with the tokens `put`."""
 
     at: int
     drop: int
     put: tuple[Token, ...]
 
 
-def _called(token: Token) -> str:
+def _describe(token: Token) -> str:
     if token.kind != "NAME" and token.kind in _NAMES:
         return _NAMES[token.kind]
     return "this prime (')" if token.kind == "'" else f"'{token.value[:40]}'"
 
 
 def _misplaced(token: Token) -> str:
-    called = _called(token)
-    return f"{called[0].upper()}{called[1:]} cannot stand here."
+    description = _describe(token)
+    return f"{description[0].upper()}{description[1:]} cannot stand here."
 
 
 def _after(token: Token) -> Place:
@@ -85,7 +89,7 @@ def _never_closed(opening: Token) -> Problem:
 
 
 def explain(tokens: Sequence[Token], repair: Repair) -> Problem:
-    """The error that the repair mends."""
+    """The message for the error that the repair fixes."""
     token, before = tokens[repair.at], tokens[max(0, repair.at - 1)]
     if not repair.put:
         if token.kind in _BRACKETS:
@@ -105,7 +109,7 @@ def explain(tokens: Sequence[Token], repair: Repair) -> Problem:
             return _never_closed(opening)
         hint = f"The '{opening.kind}' on line {opening.place.line} is still open."
         return Problem(f"A closing {_BRACKETS[word]} '{word}' is missing here.", place, hint)
-    where = f"before {_called(token)}" if same_line else f"after {_called(before)}"
+    where = f"before {_describe(token)}" if same_line else f"after {_describe(before)}"
     hint = {
         "*": "A product needs its sign: 2 * x",
         ";": "Put ';' or ',' between one item and the next.",
@@ -116,12 +120,12 @@ def explain(tokens: Sequence[Token], repair: Repair) -> Problem:
 
 
 def unexpected(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem:
-    """The complaint for an error that no small repair mends."""
+    """The message for an error that no small repair fixes."""
     token, before = tokens[at], tokens[max(0, at - 1)]
     if token.kind == "$END" and (opening := unclosed(tokens, at)):
         return _never_closed(opening)
     if "NUMBER" in expected and at:
-        return Problem(f"A value is missing after {_called(before)}.", token.place)
+        return Problem(f"A value is missing after {_describe(before)}.", token.place)
     if token.value in RESERVED and "NAME" in expected and "*" not in expected:
         message = f"'{token.value}' cannot stand here, where a name should be."
         return Problem(message, token.place, "It is a reserved word, so it cannot be a name.")
@@ -142,8 +146,8 @@ def unexpected(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem:
     return Problem(_misplaced(token), token.place, hint)
 
 
-def habit(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | None:
-    """The complaint for an error that comes of a known habit or misunderstanding."""
+def common_mistake(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | None:
+    """The message for a well-known mistake, such as syntax borrowed from C or Python."""
     token = tokens[at]
     before, after = tokens[max(0, at - 1)], tokens[min(len(tokens) - 1, at + 1)]
     if token.kind == after.kind == "%":
@@ -165,12 +169,14 @@ def habit(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | Non
     ):
         message = f"'{token.place.text}' is a macro, which stands for {token.value} here."
         return Problem(message, token.place, "Give the macro or the variable another name.")
-    if token.kind in FOREIGN:
-        return Problem(f"SHIFT has no '{token.kind}'.", token.place, FOREIGN[token.kind][1])
+    if token.kind in FOREIGN_OPERATORS:
+        return Problem(
+            f"SHIFT has no '{token.kind}'.", token.place, FOREIGN_OPERATORS[token.kind][1]
+        )
     if token.kind in ("OTHER", "HASH", "UNCLOSED"):
-        return _stray(token)
-    if (before.kind, token.kind) in _BACKWARDS and "NAME" in expected:
-        hint = f"Did you mean {_BACKWARDS[before.kind, token.kind]}?"
+        return _illegal_character(token)
+    if (before.kind, token.kind) in _MISSPELT_OPERATORS and "NAME" in expected:
+        hint = f"Did you mean {_MISSPELT_OPERATORS[before.kind, token.kind]}?"
         return Problem(f"SHIFT has no '{before.kind}{token.kind}'.", before.place, hint)
     if token.kind == "." and after.kind == "NAME":
         link = before.value if before.kind == "NAME" else "link"
@@ -188,11 +194,11 @@ def habit(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | Non
     if (before.kind, token.kind) == (";", "_MATRIX") or token.kind == "MATRICES":
         hint = "Put the comment between the braces of a flow or a state."
         return Problem("Matrix equations cannot stand here.", token.place, hint)
-    said = _in_equation(token, before, after, expected) or _in_structure(tokens, at, expected)
-    return Problem(said[0], token.place, said[1]) if said else None
+    found = _in_equation(token, before, after, expected) or _in_structure(tokens, at, expected)
+    return Problem(found[0], token.place, found[1]) if found else None
 
 
-def _stray(token: Token) -> Problem:
+def _illegal_character(token: Token) -> Problem:
     character = token.value[0]
     if token.kind == "UNCLOSED":
         return Problem("This comment is never closed.", token.place, "End it with */")

@@ -1,4 +1,8 @@
-"""Tokens to tree, by the LALR tables. Nothing here recurses, however deep the text nests."""
+"""The LALR parser: tokens in, a tree of `Node`s out, or a CompileError.
+
+`definitions` calls it for models, and `compiler.program` for the debugger's conditions. It does not
+recurse, so deep nesting cannot overflow Python's stack.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from shift_nb.errors import CompileError
-from shift_nb.syntax.keywords import Stack, choose, readings
+from shift_nb.syntax.keywords import Stack, choose_terminal, terminals_for
 from shift_nb.syntax.recovery import syntax_problems
 from shift_nb.syntax.source import Source
 from shift_nb.syntax.tables import tables
@@ -23,12 +27,12 @@ def parse(tokens: Sequence[Token], source: Source, start: str = "program") -> No
     stack: Stack = (starts[start], None, None, tokens[0])
     last = tokens[0]
     for at, token in enumerate(tokens):
-        options = readings(token)
-        reading = options[0] if len(options) == 1 else choose(stack, tokens, at)
-        for terminal, piece in _split(token) if reading == "< -" else ((reading, token),):
+        options = terminals_for(token)
+        chosen = options[0] if len(options) == 1 else choose_terminal(stack, tokens, at)
+        for terminal, piece in _split(token) if chosen == "< -" else ((chosen, token),):
             while (action := actions[stack[0]].get(terminal)) is not None and action < 0:
-                origin, length, kind, shape, passes = rules[~action]
-                if passes and length == 1:
+                origin, length, kind, shape, inline = rules[~action]
+                if inline and length == 1:
                     _, stack, value, first = stack
                 else:
                     values = []
@@ -37,7 +41,7 @@ def parse(tokens: Sequence[Token], source: Source, start: str = "program") -> No
                         _, stack, value, first = stack
                         values.append(value)
                     parts = _parts(values[::-1], shape)
-                    if passes and len(parts) == 1:
+                    if inline and len(parts) == 1:
                         value = parts[0]
                     else:
                         value = Node(kind, parts, first, last) if kind else parts

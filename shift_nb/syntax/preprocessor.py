@@ -1,4 +1,8 @@
-"""Directives: includes, conditional text and macro definitions."""
+"""The preprocessor: includes, conditional text and macros.
+
+`definitions.parse_cell` gives it a `Source` and the `Context` of earlier cells. It produces the
+tokens for the parser, warnings, and the context for the next cell.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,10 @@ from pathlib import Path
 from shift_nb import limits
 from shift_nb.errors import CompileError, Problem
 from shift_nb.suggestions import nearest
-from shift_nb.syntax.if_conditions import holds
+from shift_nb.syntax.if_conditions import evaluate_condition
 from shift_nb.syntax.macros import Expander, Macro, read_macro
 from shift_nb.syntax.matrix_text import matrix_tokens
-from shift_nb.syntax.source import Source, mistake, model_files, read_text
+from shift_nb.syntax.source import Source, compile_error, model_files, read_text
 from shift_nb.syntax.tokens import Token, tokenize
 
 LIBRARY = Path(__file__).parent.parent / "library"
@@ -71,39 +75,47 @@ class Preprocessor:
                     self._branch(token, name, words[1:], branches)
                     active = not branches or branches[-1].active
                 elif active:
-                    self._obey(token, name, words[1:], directory, depth)
+                    self._run_directive(token, name, words[1:], directory, depth)
             elif token.kind == "UNCLOSED":
-                raise mistake("This comment is never closed.", token.place, "End it with */")
+                raise compile_error("This comment is never closed.", token.place, "End it with */")
             elif active and token.kind == "MATRICES":
                 run += matrix_tokens(token)
             elif active:
                 run.append(token)
         self.tokens += self._expander.expand(run)
         if branches:
-            raise mistake("This #if is never closed.", branches[-1].opening.place, "Add #endif.")
+            raise compile_error(
+                "This #if is never closed.", branches[-1].opening.place, "Add #endif."
+            )
 
     def _branch(self, line: Token, name: str, words: list[Token], branches: list[_Branch]) -> None:
         if name.startswith("if"):
             skipped = bool(branches) and not branches[-1].active
             branches.append(_Branch(line, active=False, settled=skipped))
         elif not branches:
-            raise mistake(f"This #{name} has no #if before it.", line.place)
+            raise compile_error(f"This #{name} has no #if before it.", line.place)
         branch = branches[-1]
         if name == "endif":
             branches.pop()
             return
         if branch.last:
-            raise mistake(f"This #{name} comes after the #else.", line.place, "Add #endif first.")
+            raise compile_error(
+                f"This #{name} comes after the #else.", line.place, "Add #endif first."
+            )
         branch.last = name == "else"
         if branch.settled:
             branch.active = False
         elif name in ("ifdef", "ifndef"):
             branch.active = (_macro_name(line, name, words) in self._macros) == (name == "ifdef")
         else:
-            branch.active = branch.last or holds(line, words, self._macros, self._expander)
+            branch.active = branch.last or evaluate_condition(
+                line, words, self._macros, self._expander
+            )
         branch.settled |= branch.active
 
-    def _obey(self, line: Token, name: str, words: list[Token], folder: Path, depth: int) -> None:
+    def _run_directive(
+        self, line: Token, name: str, words: list[Token], folder: Path, depth: int
+    ) -> None:
         if name == "define":
             self._define(read_macro(line, words))
         elif name == "undef":
@@ -111,13 +123,13 @@ class Preprocessor:
         elif name == "include":
             self._include(line, words, folder, depth)
         elif name == "error":
-            raise mistake(line.value.partition("error")[2].strip() or "#error", line.place)
+            raise compile_error(line.value.partition("error")[2].strip() or "#error", line.place)
         elif name == "warning":
             self.warnings.append(Problem(line.value.partition("warning")[2].strip(), line.place))
         elif name not in ("pragma", "line"):
             near = nearest(name[:20], DIRECTIVES) if line.value[1:2].strip() else None
             hint = f"Did you mean #{near}?" if near else "A comment begins with // in SHIFT."
-            raise mistake(f"There is no directive #{name}.", line.place, hint)
+            raise compile_error(f"There is no directive #{name}.", line.place, hint)
 
     def _define(self, macro: Macro) -> None:
         name = macro.name.value
@@ -138,7 +150,7 @@ class Preprocessor:
             quote, name = '"', made[0].value[1:-1]
         else:
             hint = 'Write #include "my_file.shift", or #include <smartahs> for the library.'
-            raise mistake("#include needs the name of a file.", line.place, hint)
+            raise compile_error("#include needs the name of a file.", line.place, hint)
         folders = [*self._include_path, LIBRARY]
         folders = [LIBRARY, *self._include_path] if quote == "<" else [folder, *folders]
         path = _find(name, folders)
@@ -148,12 +160,14 @@ class Preprocessor:
         if str(real) in self._included:
             return
         if depth >= limits.INCLUDE_DEPTH:
-            raise mistake(f"Includes are nested more than {limits.INCLUDE_DEPTH} deep.", line.place)
+            raise compile_error(
+                f"Includes are nested more than {limits.INCLUDE_DEPTH} deep.", line.place
+            )
         self._included.add(str(real))
         try:
             text = read_text(path)
         except OSError as error:
-            raise mistake(f"The file '{name}' cannot be read: {error}.", line.place) from None
+            raise compile_error(f"The file '{name}' cannot be read: {error}.", line.place) from None
         if real.is_relative_to(library := LIBRARY.resolve()):
             source = Source(f"<{real.relative_to(library).as_posix()}>", text, origin="library")
         else:
@@ -163,7 +177,7 @@ class Preprocessor:
 
 def _macro_name(line: Token, directive: str, words: list[Token]) -> str:
     if not words or words[0].kind != "NAME":
-        raise mistake(f"#{directive} needs the name of a macro.", line.place)
+        raise compile_error(f"#{directive} needs the name of a macro.", line.place)
     return words[0].value
 
 
@@ -184,4 +198,4 @@ def _not_found(line: Token, name: str, folders: Sequence[Path]) -> CompileError:
         hint = f'The library has: {", ".join(names)}. For a file of your own: #include "{name}"'
     else:
         hint = f"It was looked for in: {', '.join(str(folder.absolute()) for folder in own)}"
-    return mistake(f"There is no file '{name}' to include.", line.place, hint)
+    return compile_error(f"There is no file '{name}' to include.", line.place, hint)

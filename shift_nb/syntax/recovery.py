@@ -1,8 +1,8 @@
-"""Finding the syntax errors of a text that the parser refused.
+"""Syntax error recovery: the tokens that `parser` rejected in, a list of `Problem`s out.
 
 At each error, small repairs are tried on the last few tokens. The one that lets the parser go
-furthest explains the error, and the search goes on from there. Failing that, it goes on from the
-next clause.
+furthest explains the error, and parsing continues from there. If none works, tokens are skipped up
+to the next clause or definition (panic mode).
 """
 
 from __future__ import annotations
@@ -18,16 +18,23 @@ from shift_nb.syntax.keywords import (
     RESERVED,
     Stack,
     advance,
-    choose,
+    choose_terminal,
 )
-from shift_nb.syntax.messages import FOREIGN, Repair, explain, habit, unclosed, unexpected
+from shift_nb.syntax.messages import (
+    FOREIGN_OPERATORS,
+    Repair,
+    common_mistake,
+    explain,
+    unclosed,
+    unexpected,
+)
 from shift_nb.syntax.tables import tables
 from shift_nb.syntax.tokens import Token
 
-_BACK = 8  # tokens before the error that may be at fault
-_AHEAD = 120  # tokens after it that a repair is tried on
-_ENOUGH = 3  # of those, how many a repair must get through
-_MISTAKEN = {
+_LOOKBEHIND = 8  # tokens before the error that may be at fault
+_LOOKAHEAD = 120  # tokens after it that a repair is tried on
+_MIN_PROGRESS = 3  # of those, how many a repair must get through
+_REPLACEMENTS = {
     **{"=": [":="], ":": [":=", ";"], ":=": ["=", "<-"], ";": [","], ">": ["->"], "-": ["->"]},
     **{"if": ["when"], "then": ["do"], "to": ["->"]},
 }
@@ -37,31 +44,31 @@ def syntax_problems(tokens: list[Token], start: str) -> list[Problem]:
     """At least one problem. `tokens` ends with the end mark, and is changed by the repairs."""
     problems: list[Problem] = []
     stacks: list[Stack] = [(tables().starts[start], None)]  # the stack before each token
-    anchors: dict[bool, Stack] = {True: stacks[0]}  # before a definition (True) or a clause
+    sync_stacks: dict[bool, Stack] = {True: stacks[0]}  # before a definition (True) or a clause
     floor = 0  # no repair reaches back into text that an earlier error has dealt with
     while len(problems) < limits.PROBLEMS and len(stacks) <= len(tokens):
         at = len(stacks) - 1
-        reading = choose(stacks[at], tokens, at)
-        if after := advance(stacks[at], reading):
-            if reading == "type":
-                anchors = {True: anchors[True]}
-            elif reading in CLAUSE_WORDS and advance(stacks[at], "input"):
-                anchors[False] = stacks[at]
+        terminal = choose_terminal(stacks[at], tokens, at)
+        if after := advance(stacks[at], terminal):
+            if terminal == "type":
+                sync_stacks = {True: sync_stacks[True]}
+            elif terminal in CLAUSE_WORDS and advance(stacks[at], "input"):
+                sync_stacks[False] = stacks[at]
             stacks.append(after)
             continue
-        base = max(floor, at - _BACK)
+        base = max(floor, at - _LOOKBEHIND)
         expected = _expected(stacks[at])
-        known = habit(tokens, at, expected)
-        repair = _best(tokens, stacks, base, at)
+        known = common_mistake(tokens, at, expected)
+        repair = _best_repair(tokens, stacks, base, at)
         if known or not repair:
             problems.append(known or unexpected(tokens, at, expected))
         else:
             problems.append(explain(tokens, repair))
-        if repair and (not known or tokens[at].kind in FOREIGN):
+        if repair and (not known or tokens[at].kind in FOREIGN_OPERATORS):
             tokens[repair.at : repair.at + repair.drop] = repair.put
             del stacks[base + 1 :]
             floor = base
-        elif resumed := _resume(tokens, at, anchors):
+        elif resumed := _synchronise(tokens, at, sync_stacks):
             floor, stack = resumed
             stacks[at:] = [stack] * (floor - at + 1)
         else:
@@ -75,22 +82,22 @@ def _expected(stack: Stack) -> set[str]:
     return {terminal for terminal in tables().actions[stack[0]] if advance(stack, terminal)}
 
 
-def _reach(stack: Stack, window: Sequence[Token]) -> int:
+def _parsable_length(stack: Stack, window: Sequence[Token]) -> int:
     """How many of the tokens can follow."""
     for at in range(len(window)):
-        after = advance(stack, choose(stack, window, at))
+        after = advance(stack, choose_terminal(stack, window, at))
         if after is None:
             return at
         stack = after
     return len(window)
 
 
-def _best(tokens: list[Token], stacks: list[Stack], base: int, at: int) -> Repair | None:
-    end = min(len(tokens), at + _AHEAD)
-    best, furthest = None, min(at + _ENOUGH, end) - 1
+def _best_repair(tokens: list[Token], stacks: list[Stack], base: int, at: int) -> Repair | None:
+    end = min(len(tokens), at + _LOOKAHEAD)
+    best, furthest = None, min(at + _MIN_PROGRESS, end) - 1
     for repair in _repairs(tokens, stacks, base, at):
         window = [*tokens[base : repair.at], *repair.put, *tokens[repair.at + repair.drop : end]]
-        reached = end - (len(window) - _reach(stacks[base], window))
+        reached = end - (len(window) - _parsable_length(stacks[base], window))
         if reached > furthest:
             best, furthest = repair, reached
         if reached == end:
@@ -106,8 +113,8 @@ def _repairs(tokens: list[Token], stacks: list[Stack], base: int, at: int) -> It
         return Repair(where, drop, tuple(made))
 
     here, spots = tokens[at], range(at, base - 1, -1)
-    if here.kind in FOREIGN:
-        yield repair(at, 1, FOREIGN[here.kind][0])
+    if here.kind in FOREIGN_OPERATORS:
+        yield repair(at, 1, FOREIGN_OPERATORS[here.kind][0])
         return
     for where in spots:
         if tokens[where].kind == "NAME" and len(tokens[where].value) < 20:
@@ -129,13 +136,13 @@ def _repairs(tokens: list[Token], stacks: list[Stack], base: int, at: int) -> It
     for where in spots[:3]:
         before, token = tokens[where - 1], tokens[where]
         if before.kind == "NUMBER" or (before.kind, token.kind) in ((")", "("), (")", "NAME")):
-            glued = before.place.line == token.place.line and token.kind in ("NAME", "(")
+            adjacent = before.place.line == token.place.line and token.kind in ("NAME", "(")
             follower = tokens[where + 1].kind if token.kind == "NAME" else ""
-            if glued and follower not in ("'", "=", ":=", "->", "NAME"):
+            if adjacent and follower not in ("'", "=", ":=", "->", "NAME"):
                 yield repair(where, 0, "*")
         around = unclosed(tokens, where)
         yield repair(where, 0, "," if around and around.kind != "{" else ";")
-    for right in _MISTAKEN.get(here.value, ()):
+    for right in _REPLACEMENTS.get(here.value, ()):
         yield repair(at, 1, right)
     for word in (",", "then", "when", "do", ":", "=", "->"):
         yield repair(at, 0, word)
@@ -145,15 +152,19 @@ def _repairs(tokens: list[Token], stacks: list[Stack], base: int, at: int) -> It
         yield repair(at - 1, 1)
 
 
-def _resume(tokens: list[Token], at: int, anchors: dict[bool, Stack]) -> tuple[int, Stack] | None:
+def _synchronise(
+    tokens: list[Token], at: int, sync_stacks: dict[bool, Stack]
+) -> tuple[int, Stack] | None:
     """The next token that begins a clause or a definition, and the stack to read it with."""
     for where in range(at + 1, len(tokens)):
         word = tokens[where].value
         for top, words in ((False, CLAUSE_WORDS), (True, DEFINITION_WORDS)):
             # A setup can be either, and taking it for the wrong one would cause false errors.
-            if word in words and word != "setup" and top in anchors:
-                window = tokens[where : where + _ENOUGH + 1]
-                stack = anchors[top]
-                if choose(stack, window, 0) == word and _reach(stack, window) == len(window):
+            if word in words and word != "setup" and top in sync_stacks:
+                window = tokens[where : where + _MIN_PROGRESS + 1]
+                stack = sync_stacks[top]
+                if choose_terminal(stack, window, 0) == word and _parsable_length(
+                    stack, window
+                ) == len(window):
                     return where, stack
     return None

@@ -1,4 +1,8 @@
-"""The user's text: decoding files, and turning offsets into places."""
+"""Source text: decodes files, and maps offsets to lines and columns.
+
+`read_text` and `decode` turn a file or bytes into text for whoever loads a model. Each token refers
+to a `Source`, which turns its offsets into the `Place` of an error message.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from shift_nb import limits
 from shift_nb.errors import CompileError, Place, Problem
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -44,7 +48,7 @@ class Source:
         return Place(self.name, row + self.first_line, column, text, self._lines[row])
 
 
-def mistake(message: str, place: Place, hint: str = "") -> CompileError:
+def compile_error(message: str, place: Place, hint: str = "") -> CompileError:
     return CompileError([Problem(message, place, hint)])
 
 
@@ -54,7 +58,7 @@ def decode(data: bytes) -> str:
     Bytes that are not UTF-8 are read as Windows-1252, a superset of Latin-1. Other code pages
     garble only comments.
     """
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
     # SHIFT is mostly ASCII, so UTF-16 with no mark shows as a zero in every other byte.

@@ -1,7 +1,7 @@
-"""The LALR tables that lark makes from grammar.lark.
+"""The LALR tables: grammar.lark in, action and goto tables out, for `parser` and `recovery`.
 
-Making them takes ten times as long as compiling a small model, so they ship beside the grammar as
-plain JSON. Running this module writes that file again.
+Building them with lark takes ten times as long as compiling a small model, so they ship as
+grammar.json. `python -m shift_nb.syntax.tables` writes that file again.
 """
 
 from __future__ import annotations
@@ -20,15 +20,15 @@ class Rule(NamedTuple):
     """How to make a node of kind `kind` from the top `length` values of the stack.
 
     `shape` gives the index of each value to keep, or None for an optional part that is absent.
-    A rule with no `kind` makes a list, which its parent splices in. One that `passes` hands on a
-    lone part as it is.
+    A rule with no `kind` makes a list, which its parent splices in. An `inline` rule with a single
+    part gives that part instead of a new node.
     """
 
     origin: str
     length: int
     kind: str
     shape: list[int | None]
-    passes: bool
+    inline: bool
 
 
 class Tables(NamedTuple):

@@ -1,4 +1,8 @@
-"""Splitting text into tokens, pasted typography included."""
+"""The lexer: a `Source` in, a list of `Token`s out.
+
+The preprocessor is its main caller. Typographic characters, as pasted from a paper, are read as
+their ASCII equivalents.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from shift_nb.syntax.source import Source
 
 
 class Token(NamedTuple):
-    """`kind` is the mark itself, or one of the capitalised groups of `_TOKEN`.
+    """`kind` is the punctuation itself, or one of the capitalised groups of `_TOKEN`.
 
     A token that a macro made spans the invocation. If it came from an argument, `typed` is the
     span of the argument's own text.
@@ -80,7 +84,7 @@ def plain(text: str) -> str:
 def tokenize(
     source: Source, start: int = 0, end: int | None = None, *, directives: bool = False
 ) -> list[Token]:
-    """The tokens of a stretch. With `directives`, a line that begins with # is one DIRECTIVE."""
+    """The tokens of a span. With `directives`, a line that begins with # is one DIRECTIVE."""
     text = plain(source.text[start:end])
     match_at = re.compile(_TOKEN).match
     tokens: list[Token] = []

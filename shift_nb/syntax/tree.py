@@ -1,4 +1,7 @@
-"""The syntax tree. grammar.lark gives the kinds of node and the parts of each."""
+"""The syntax tree, which `parser` builds and the compiler reads.
+
+grammar.lark gives the kinds of node and the parts of each.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Checking define and do blocks."""
+"""Checks define and do blocks: their syntax in, a typed `Action` out.
+
+`transitions` calls it for transitions and setups.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +11,13 @@ from dataclasses import replace
 from typing import Any
 
 from shift_nb.compiler import typed as t
-from shift_nb.compiler.analysis import same_place
+from shift_nb.compiler.analysis import same_location
 from shift_nb.compiler.check.components import check_write
 from shift_nb.compiler.check.declarations import UNKNOWN, initial_value, value_type
 from shift_nb.compiler.check.operators import chain, combine
 from shift_nb.compiler.report import AbandonError, each
-from shift_nb.compiler.scope import Scope, brief, its_type
-from shift_nb.compiler.valuetypes import default, fits, join
+from shift_nb.compiler.scope import Scope, describe_value, excerpt
+from shift_nb.compiler.valuetypes import default, is_assignable, join
 from shift_nb.syntax.keywords import RESERVED
 from shift_nb.syntax.tree import Node, Syntax, leaves
 
@@ -28,7 +31,7 @@ def check_action(
 
     Names in `kept` outlive the action, as hidden variables.
     """
-    scope = replace(scope, acting=True)
+    scope = replace(scope, in_action=True)
     defines = []
     for line in _define_lines(blocks):
         with suppress(AbandonError):
@@ -49,7 +52,7 @@ def check_action(
     for statement in (line for block in blocks if block.kind == "do" for line in block.parts):
         with suppress(AbandonError):
             assigns += _assignments(scope, statement)
-    return t.Action(tuple(defines), tuple(assigns)), replace(scope, acting=False)
+    return t.Action(tuple(defines), tuple(assigns)), replace(scope, in_action=False)
 
 
 def _define_lines(blocks: Sequence[Node]) -> list[Node]:
@@ -63,7 +66,7 @@ def _define_lines(blocks: Sequence[Node]) -> list[Node]:
             elif line.parts[0].kind == "NAME" and (written or line.parts[1]):
                 line = Node("declaration", [written, *line.parts], line.first, line.last)
             elif line.parts[1] or _is_equation(line.parts[0]):
-                # Not a legal line, but its name is defined so that its uses draw no complaints.
+                # Not a legal line, but defining its name avoids cascading errors.
                 parts = line.parts[0].parts if line.parts[1] is None else []
                 if parts and parts[0].kind == "NAME":
                     initial = Node("initial", parts[1:], parts[1], line.last)
@@ -123,7 +126,7 @@ def _effect(scope: Scope, syntax: Syntax) -> t.Expression:
         scope.report.fail(
             "'=' compares two values. An action sets a variable with ':='.",
             sign.place,
-            f"Write: {brief(left.place)} := ...",
+            f"Write: {excerpt(left.place)} := ...",
         )
         each(scope.check, first.parts[::2])
         raise AbandonError
@@ -149,12 +152,12 @@ def _assignments(scope: Scope, statement: Node) -> list[t.Assign]:
     except AbandonError:
         scope.check(right)
         raise
-    wanted, subject = destination.type, f"'{brief(destination.place)}' holds"
+    wanted, subject = destination.type, f"'{excerpt(destination.place)}' holds"
     changes: list[tuple[Any, t.Expression]]
     if sign.value == ":=" and wanted.kind == "set" and right.kind == "sum":
         parts = chain(right)
         first, *others = each(scope.check, parts[::2])
-        if same_place(destination, first):
+        if same_location(destination, first):
             changes = [(f"{s.value}:=", v) for s, v in zip(parts[1::2], others, strict=True)]
         else:
             changes = [(":=", combine(scope, [first, *others], parts[1::2], right.place))]
@@ -166,7 +169,7 @@ def _assignments(scope: Scope, statement: Node) -> list[t.Assign]:
             value = _members(scope, value, wanted, operator, subject)
         elif operator != ":=" and wanted != t.NUMBER:
             kinds = "a number or a set" if operator[0] in "+-" else "a number"
-            message = f"'{operator}' updates {kinds}, but {its_type(destination)}."
+            message = f"'{operator}' updates {kinds}, but {describe_value(destination)}."
             raise scope.report.fail(message, sign.place)
         else:
             scope.convert(value, wanted, subject)
@@ -182,7 +185,7 @@ def _destination(scope: Scope, value: t.Expression) -> tuple[t.Read, tuple[t.Exp
     if not isinstance(value, t.Read) or value.variable.hidden:
         temporary = value.place.text in scope.locals
         hint = "It is a temporary name. To keep a value, declare a state variable." * temporary
-        message = f"'{brief(value.place)}' is not a variable that an action can set."
+        message = f"'{excerpt(value.place)}' is not a variable that an action can set."
         raise scope.report.fail(message, value.place, hint)
     check_write(scope, value)
     return value, indexes
@@ -196,7 +199,7 @@ def _members(
     assert wanted.element is not None
     if join(value.type, wanted, types) is None and join(value.type, wanted.element, types):
         value = t.Collection(t.ValueType("set", element=value.type), value.place, (value,))
-    if operator == "-:=" and not fits(value.type, wanted, types):
+    if operator == "-:=" and not is_assignable(value.type, wanted, types):
         # A link of a wider type may still hold a member.
         wanted = join(value.type, wanted, types) or wanted
     return scope.convert(value, wanted, subject)

@@ -1,4 +1,8 @@
-"""Checking `name(...)`: a variable of another component, or a call of a function."""
+"""Checks `name(...)`, which calls a function or reads a variable of another component.
+
+`Scope.check` passes in a call node and gets a typed expression. Functions written in SHIFT are
+inlined here.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +11,16 @@ from dataclasses import replace
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import varies
 from shift_nb.compiler.check.components import FORMS, check_write, member, no_member
-from shift_nb.compiler.check.formers import DRAW_IT, domain, element_of
+from shift_nb.compiler.check.formers import RANDOM_HINT, domain, element_of
 from shift_nb.compiler.predefined import ARITY, FUNCTIONS, SYNONYMS
 from shift_nb.compiler.report import AbandonError, each
-from shift_nb.compiler.scope import Scope, Signature, brief, its_type
+from shift_nb.compiler.scope import Scope, Signature, describe_value, excerpt
 from shift_nb.compiler.valuetypes import COLLECTIONS, default
 from shift_nb.errors import Place
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, Syntax
 
-_HABITS = {
+_NAME_HINTS = {
     **dict.fromkeys(("len", "length"), "The number of members is size(...)."),
     "sum": 'Add up a set or an array with reduce(S, "+").',
     "count": "Write size(S), or count {x : x in S | test}.",
@@ -27,7 +31,7 @@ _FOLDS = {
     **{"+": "sum", "-": "sum", "*": "product", "/": "product"},
     **{"and": "conjunction", "or": "disjunction", "xor": "exclusion"},
 }
-_OF_NOTHING = {"+": 0.0, "*": 1.0, "and": True, "or": False, "xor": False}
+_IDENTITIES = {"+": 0.0, "*": 1.0, "and": True, "or": False, "xor": False}
 
 
 def call(scope: Scope, node: Node) -> t.Expression:
@@ -38,7 +42,7 @@ def call(scope: Scope, node: Node) -> t.Expression:
     if form and not _may_be_link(scope, given):
         return form(scope, node)
     if not signature and name in ("min", "max") and len(given) > 1:
-        given = _spread(name, given)
+        given = _flatten_arguments(name, given)
     if name in environment.types and any(part.kind == "setting" for part in given):
         raise _no_function(scope, head, [])
     arguments = each(scope.check, given)
@@ -57,7 +61,7 @@ def call(scope: Scope, node: Node) -> t.Expression:
     raise _no_function(scope, head, arguments)
 
 
-def _spread(name: str, given: list[Syntax]) -> list[Syntax]:
+def _flatten_arguments(name: str, given: list[Syntax]) -> list[Syntax]:
     """The arguments of max(max(a, b), c) as those of one call, so that nesting adds no depth."""
     flat, pending = [], given[::-1]
     while pending:
@@ -90,7 +94,7 @@ def _no_function(scope: Scope, head: Token, arguments: list[t.Expression]) -> Ab
     if found and found.type.kind == "array":
         hint = f"To index the array, write {name}[...]."
     elif only and name in environment.members.get((only.type.element or only.type).name, ()):
-        hint = f"For the {name} of each member, write [{name}(c) : c in {brief(only.place)}]."
+        hint = f"For the {name} of each member, write [{name}(c) : c in {excerpt(only.place)}]."
     elif found:
         hint = f"{name} is a variable. To multiply, write {name} * (...)."
     elif name in environment.types:
@@ -98,11 +102,13 @@ def _no_function(scope: Scope, head: Token, arguments: list[t.Expression]) -> Ab
     else:
         declare = f"Declare a Python function with: function {name}(number x) -> number;"
         known = [*environment.signatures, *FUNCTIONS]
-        hint = _HABITS.get(name) or scope.report.suggest(name, known, declare)
+        hint = _NAME_HINTS.get(name) or scope.report.suggest(name, known, declare)
     return scope.report.missing(name, f"There is no function called '{name}'.", head.place, hint)
 
 
-def _count(scope: Scope, name: str, wanted: int, given: int, place: Place, hint: str = "") -> None:
+def _check_arity(
+    scope: Scope, name: str, wanted: int, given: int, place: Place, hint: str = ""
+) -> None:
     if wanted != given:
         message = f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {given}."
         raise scope.report.fail(message, place, hint)
@@ -111,18 +117,18 @@ def _count(scope: Scope, name: str, wanted: int, given: int, place: Place, hint:
 def _builtin(scope: Scope, name: str, arguments: list[t.Expression], place: Place) -> t.Expression:
     arity = ARITY[name]
     if arity is not None:
-        _count(scope, name, arity, len(arguments), place)
+        _check_arity(scope, name, arity, len(arguments), place)
     elif len(arguments) < 2:
         hint = f"For a whole set or array, write reduce(S, {name})."
         raise scope.report.fail(f"{name} takes two or more numbers.", place, hint)
     if name == "copy":
         return replace(arguments[0], place=place)
     if name == "random":
-        scope.allow_effect("random()", place, DRAW_IT)
+        scope.check_effect_allowed("random()", place, RANDOM_HINT)
     if name != "size":
         each(lambda value: scope.convert(value, t.NUMBER, f"{name} needs"), arguments)
     elif arguments[0].type.kind not in COLLECTIONS:
-        message = f"size needs a set or an array, but {its_type(arguments[0])}."
+        message = f"size needs a set or an array, but {describe_value(arguments[0])}."
         raise scope.report.fail(message, arguments[0].place)
     return t.Builtin(t.NUMBER, place, SYNONYMS.get(name, name), tuple(arguments))
 
@@ -133,7 +139,7 @@ def _declared(
     function = signature.function
     name = function.name
     hint = f"It is declared as {name}({', '.join(signature.names)})."
-    _count(scope, name, len(function.parameters), len(arguments), place, hint)
+    _check_arity(scope, name, len(function.parameters), len(arguments), place, hint)
     each(
         lambda given: scope.convert(given[0], given[1], f"Argument {given[2]} of {name} must be"),
         zip(arguments, function.parameters, signature.names, strict=True),
@@ -149,7 +155,7 @@ def _declared(
 
 
 def _check_out(scope: Scope, argument: t.Expression, wanted: t.ValueType, place: Place) -> None:
-    if not scope.acting:
+    if not scope.in_action:
         message = "A function with an 'out' argument can be called only in a define or a do."
         raise scope.report.fail(message, scope.calls[0][1] if scope.calls else place)
     if not isinstance(argument, t.Read | t.LocalRead) or argument.type != wanted:
@@ -166,22 +172,22 @@ def inline(
     function, environment = signature.function, scope.environment
     callers = [name for name, _ in scope.calls]
     if function.name in callers:
-        circle = callers[callers.index(function.name) :]
-        start = circle.index(min(circle))
-        circle = circle[start:] + circle[: start + 1]
+        cycle = callers[callers.index(function.name) :]
+        start = cycle.index(min(cycle))
+        cycle = cycle[start:] + cycle[: start + 1]
         raise scope.report.fail(
-            f"A function written in SHIFT cannot call itself: {' -> '.join(circle)}.",
-            environment.signatures[circle[0]].function.place,
+            f"A function written in SHIFT cannot call itself: {' -> '.join(cycle)}.",
+            environment.signatures[cycle[0]].function.place,
             "Use a former or reduce, or write the function in Python.",
         )
     size = environment.sizes.get(function.name)
     if size and environment.measuring:
-        scope.spend(size)
+        scope.count_nodes(size)
         return t.Let(function.result, place, (), (), default(function.result, place))
-    scope.spend(0, ahead=size or 0)
+    scope.count_nodes(0, ahead=size or 0)
     names = tuple(map(t.Local, signature.names, function.parameters))
     for local, value in zip(names, arguments, strict=True):
-        if scope.passive and varies(value, environment.varying):
+        if scope.pure_context and varies(value, environment.varying):
             environment.varying.add(local)
     inner = replace(
         scope,
@@ -213,7 +219,7 @@ def _reduce(scope: Scope, node: Node) -> t.Expression:
     total = t.Local(" total", signature.function.result if signature else item.type)
     if start and not signature:
         some = t.LocalRead(item.type, among.place, item)
-        total.type = scope.unite([some, start], "The members and the start")
+        total.type = scope.common_type([some, start], "The members and the start")
     first = start or t.LocalRead(item.type, among.place, item)
     scope.convert(first, total.type, "The start of this reduction must be")
     # The step is checked as if it had been written out. The blanks keep its names apart.
@@ -230,6 +236,6 @@ def _reduce(scope: Scope, node: Node) -> t.Expression:
     empty: t.Expression | None = None
     if total.type.kind == "set":
         empty = default(total.type, node.place) if word == "+" else None
-    elif word in _OF_NOTHING:
-        empty = t.Constant(total.type, node.place, _OF_NOTHING[word])
+    elif word in _IDENTITIES:
+        empty = t.Constant(total.type, node.place, _IDENTITIES[word])
     return t.Reduce(total.type, node.place, among, total, item, value, start, empty)

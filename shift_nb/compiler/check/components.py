@@ -1,4 +1,8 @@
-"""Checking what concerns other components: their variables, create, components and narrow."""
+"""Checks access to other components' variables, and create, components and narrow.
+
+`calls` passes in a call node and gets a typed expression. `actions` uses `check_write` to warn of
+assignments that go against a variable's role.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +11,8 @@ from collections.abc import Callable
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.predefined import ARITY
 from shift_nb.compiler.report import AbandonError, each, listing
-from shift_nb.compiler.scope import Scope, brief, its_type
-from shift_nb.compiler.valuetypes import NIL, join, settle
+from shift_nb.compiler.scope import Scope, describe_value, excerpt
+from shift_nb.compiler.valuetypes import NIL, join, propagate_type
 from shift_nb.errors import Place
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, Syntax
@@ -16,7 +20,7 @@ from shift_nb.syntax.tree import Node, Syntax
 
 def member(scope: Scope, variable: t.Variable, link: t.Expression, place: Place) -> t.Read:
     own = isinstance(link, t.Self)
-    if variable.role == "state" and not own and not scope.all_seeing:
+    if variable.role == "state" and not own and not scope.sees_private:
         raise scope.report.fail(
             f"'{variable.name}' is a state variable of {link.type.name}, "
             "so other components cannot see it.",
@@ -31,16 +35,16 @@ def member(scope: Scope, variable: t.Variable, link: t.Expression, place: Place)
 def no_member(scope: Scope, name: Token, link: t.Expression) -> AbandonError:
     word, holder, environment = name.value, link.type.name, scope.environment
     if link.type.kind != "link" or link.type == NIL:
-        message = f"{word}(...) needs a link to a component, but {its_type(link)}."
+        message = f"{word}(...) needs a link to a component, but {describe_value(link)}."
         return scope.report.fail(message, link.place)
     members = environment.members[holder]
-    heirs = (
-        heir.name
-        for heir in environment.types.values()
-        if heir.is_a(holder) and word in environment.members[heir.name]
+    subtypes = (
+        subtype.name
+        for subtype in environment.types.values()
+        if subtype.is_a(holder) and word in environment.members[subtype.name]
     )
-    if heir := next(heirs, None):
-        hint = f"Its subtype {heir} has. Write {word}(narrow({heir}, {brief(link.place)}))."
+    if subtype := next(subtypes, None):
+        hint = f"Its subtype {subtype} has. Write {word}(narrow({subtype}, {excerpt(link.place)}))."
     elif word in ARITY:
         hint = f"The built-in function {word} does not take a link."
     else:
@@ -86,7 +90,7 @@ def _component_type(scope: Scope, node: Node, form: str, arguments: int | None) 
 
 def _create(scope: Scope, node: Node) -> t.Expression:
     hint = "Create the component in a transition's action or a setup, and keep a link to it."
-    scope.allow_effect("'create'", node.place, hint)
+    scope.check_effect_allowed("'create'", node.place, hint)
     try:
         made = _component_type(scope, node, "create(Type, x := 1, ...)", None)
     except AbandonError:
@@ -125,7 +129,7 @@ def _narrow(scope: Scope, node: Node) -> t.Expression:
     link = scope.check(node.parts[2])
     if join(link.type, wanted, scope.environment.types) not in (wanted, link.type):
         scope.convert(link, wanted, "narrow needs a link that could be")
-    settle(link, wanted)
+    propagate_type(link, wanted)
     return t.Narrow(wanted, node.place, link)
 
 

@@ -1,4 +1,7 @@
-"""What a model declares: types, their variables and events, globals and functions."""
+"""Enters types, variables, events and function signatures in the symbol tables.
+
+`program` passes in the declarations' syntax, to fill the `Environment` before bodies are checked.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +22,10 @@ from shift_nb.syntax.keywords import CLAUSE_WORDS
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node
 
-# A link to no type there is: uses of a variable of this type draw no further complaints.
+# The error type: uses of a variable of this type cause no further errors.
 UNKNOWN = t.ValueType("link", "?")
 _LONGEST_LITERAL = 64
-_HABITS = {
+_NAME_HINTS = {
     **dict.fromkeys(("int", "integer", "float", "double", "real"), "Numbers have the type number."),
     **dict.fromkeys(("str", "string"), "SHIFT has no strings. Use the type symbol."),
     "list": "Write array(number) or set(number).",
@@ -66,7 +69,7 @@ def value_type(environment: Environment, node: Node | None, name: Token) -> t.Va
         report.fail("Only a number can be continuous.", node.place, "Write: continuous number")
     elif result.kind == "link" and word not in environment.types:
         known = [*TYPES, *environment.types, *environment.externals, *CLAUSE_WORDS]
-        hint = _HABITS.get(word) or report.suggest(word, known)
+        hint = _NAME_HINTS.get(word) or report.suggest(word, known)
         report.missing(word, f"There is no type called '{word}'.", node.place, hint)
     for kind in reversed(kinds):
         result = t.ValueType(kind, element=result)
@@ -85,7 +88,7 @@ def initial_value(scope: Scope, item: Node, wanted: t.ValueType) -> t.Expression
     written, name, initial = item.parts
     if initial is None:
         with suppress(AbandonError):
-            return _filled(scope, written, wanted, name.place)
+            return _sized_array_value(scope, written, wanted, name.place)
         return None
     sign, value = initial.parts
     if sign.value == "=":
@@ -94,7 +97,7 @@ def initial_value(scope: Scope, item: Node, wanted: t.ValueType) -> t.Expression
     return scope.value(value, wanted, f"'{name.value}' holds")
 
 
-def _filled(
+def _sized_array_value(
     scope: Scope, written: Node | None, array: t.ValueType, place: Place, copies: float = 1
 ) -> t.Expression | None:
     """The value of an `array(T, n)`: n defaults. The arrays round it hold `copies` of it."""
@@ -109,7 +112,7 @@ def _filled(
     if copies > limits.RANGE_LENGTH:
         message = f"These arrays hold more than the limit of {limits.RANGE_LENGTH:,} items in all."
         raise scope.report.fail(message, length.place)
-    item = _filled(scope, written.parts[0], array.element, place, copies)
+    item = _sized_array_value(scope, written.parts[0], array.element, place, copies)
     item = item or default(array.element, place)
     if count is not None and count <= _LONGEST_LITERAL and isinstance(item, t.Constant):
         return t.Collection(array, written.place, (item,) * int(count))
@@ -158,7 +161,7 @@ def declare_types(environment: Environment, nodes: Sequence[Node]) -> list[Node]
         if parent.value in bodies:
             parents[name].append(parent.value)
             continue
-        environment.orphans.add(name)
+        environment.incomplete_types.add(name)
         if parent.value in TYPES or parent.value in environment.externals:
             report.fail(f"{parent.value} is no component type, so has no subtypes.", parent.place)
         else:
@@ -169,16 +172,16 @@ def declare_types(environment: Environment, nodes: Sequence[Node]) -> list[Node]
             order = list(TopologicalSorter(parents).static_order())
             break
         except CycleError as error:
-            circle = error.args[1][::-1]
-            message = f"A type cannot descend from itself: {' : '.join(circle)}."
-            report.fail(message, bodies[circle[0]].parts[1].place)
-            parents[circle[0]] = []
-            environment.orphans.add(circle[0])
+            cycle = error.args[1][::-1]
+            message = f"A type cannot descend from itself: {' : '.join(cycle)}."
+            report.fail(message, bodies[cycle[0]].parts[1].place)
+            parents[cycle[0]] = []
+            environment.incomplete_types.add(cycle[0])
     for name in order:
         for parent in parents[name]:
             types[name].parent = types[parent]
-            if parent in environment.orphans:
-                environment.orphans.add(name)
+            if parent in environment.incomplete_types:
+                environment.incomplete_types.add(name)
     return [bodies[name] for name in order]
 
 
@@ -211,9 +214,9 @@ def declare_members(environment: Environment, node: Node) -> list[tuple[t.Variab
             declared[new.name] = old, item
     owner.variables = list(members.values())
     for group in items(node, "export"):
-        is_open = False
+        is_unresolved = False
         for event in group.parts:
             openness, name = event.parts
-            is_open = openness.value == "open" if openness else is_open
-            owner.events[name.value] = is_open
+            is_unresolved = openness.value == "open" if openness else is_unresolved
+            owner.events[name.value] = is_unresolved
     return list(declared.values())

@@ -1,4 +1,8 @@
-"""Checking flows and discrete states, and merging them into the equations of each state."""
+"""Checks flows and discrete states: a type's syntax in, its typed `State`s out.
+
+`program` calls it. Each state gets its own equations merged with the default flow, and its
+algebraic equations in dependency order.
+"""
 
 from __future__ import annotations
 
@@ -23,12 +27,14 @@ def condition(scope: Scope, syntax: Syntax, what: str) -> t.Expression:
     """A guard or an invariant, which may stand in braces."""
     if isinstance(syntax, Node) and syntax.kind == "set_literal" and len(syntax.parts) == 1:
         syntax = syntax.parts[0]
-    return replace(scope, passive=what).value(syntax, t.LOGICAL, f"{what.capitalize()} must be")
+    return replace(scope, pure_context=what).value(
+        syntax, t.LOGICAL, f"{what.capitalize()} must be"
+    )
 
 
 def check_states(scope: Scope, node: Node) -> list[t.State]:
     """The states of the type that `node` defines, with exit last."""
-    flows = _Flows(replace(scope, passive="a flow"), items(node, "flows"))
+    flows = _Flows(replace(scope, pure_context="a flow"), items(node, "flows"))
     default = flows.named.get("default", {})
     report, place = scope.report, node.parts[0].place
     states: dict[str, t.State] = {}
@@ -81,9 +87,9 @@ class _Flows:
             uses = {name: _names(lines) for name, lines in bodies.items()}
             order = list(TopologicalSorter(uses).static_order())
         except CycleError as error:
-            circle = error.args[1][::-1]
-            name = next(node.parts[0] for node in nodes if node.parts[0].value == circle[0])
-            self.report.fail(f"A flow cannot include itself: {' -> '.join(circle)}.", name.place)
+            cycle = error.args[1][::-1]
+            name = next(node.parts[0] for node in nodes if node.parts[0].value == cycle[0])
+            self.report.fail(f"A flow cannot include itself: {' -> '.join(cycle)}.", name.place)
             order = list(bodies)
         for name in order:
             if name in bodies:
@@ -97,7 +103,7 @@ class _Flows:
         return flow
 
     def warn_of_unused(self, states: list[t.State]) -> None:
-        """A spare flow is harmless, unless a variable then has no equation at all."""
+        """An unused flow is harmless, unless a variable then has no equation at all."""
         defined = {e.variable for state in states for e in (*state.differential, *state.algebraic)}
         for word, name in self._unused.items():
             idle = [variable.name for variable in self.named[word] if variable not in defined]
@@ -153,7 +159,7 @@ class _Flows:
             declare = f"Declare it, as in 'state continuous number {word};'."
             hint = self.report.suggest(word, scope.variables, declare)
             message = f"{scope.owner.name} has no variable called '{word}'."
-            if scope.owner.parent or scope.owner.name in scope.environment.orphans:
+            if scope.owner.parent or scope.owner.name in scope.environment.incomplete_types:
                 raise self.report.missing(f"{scope.owner.name}.{word}", message, place, hint)
             raise self.report.fail(message, place, hint)
         if variable.role == "input":
@@ -182,12 +188,12 @@ class _Flows:
         try:
             return differential, tuple(algebraic[variable] for variable in order.static_order())
         except CycleError as error:
-            circle = error.args[1][::-1]
-        first = circle[0].name
+            cycle = error.args[1][::-1]
+        first = cycle[0].name
         self.report.fail(
             "These algebraic definitions form a cycle, each needing the next: "
-            f"{' -> '.join(variable.name for variable in circle)}.",
-            algebraic[circle[0]].place,
+            f"{' -> '.join(variable.name for variable in cycle)}.",
+            algebraic[cycle[0]].place,
             f"In the state {state}, give one of them by its rate of change ({first}' = ...), "
             f"or set it in a transition ({first} := ...).",
         )

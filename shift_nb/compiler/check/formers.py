@@ -1,4 +1,7 @@
-"""Checking sets, arrays, ranges, formers, searches and quantifiers."""
+"""Checks sets, arrays, ranges, formers (comprehensions), searches and quantifiers.
+
+`Scope.check` passes in a syntax node and gets a typed expression.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,15 @@ from shift_nb import limits
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import fold
 from shift_nb.compiler.report import each
-from shift_nb.compiler.scope import Scope, its_type
-from shift_nb.compiler.valuetypes import COLLECTIONS, layers, settle
+from shift_nb.compiler.scope import Scope, describe_value
+from shift_nb.compiler.valuetypes import COLLECTIONS, nested_types, propagate_type
 from shift_nb.syntax.tree import Node, Syntax
 
-DRAW_IT = "Draw the value in a transition's action, and keep it in a variable."
+RANDOM_HINT = "Draw the value in a transition's action, and keep it in a variable."
 
 
-def _holding(scope: Scope, node: Node, element: t.ValueType | None) -> t.ValueType:
-    if len(list(layers(element))) > limits.TYPE_DEPTH:
+def _collection_type(scope: Scope, node: Node, element: t.ValueType | None) -> t.ValueType:
+    if len(list(nested_types(element))) > limits.TYPE_DEPTH:
         message = f"Sets and arrays are nested more than {limits.TYPE_DEPTH} deep."
         raise scope.report.fail(message, node.place)
     return t.ValueType("set" if node.kind.startswith("set") else "array", element=element)
@@ -25,15 +28,15 @@ def _holding(scope: Scope, node: Node, element: t.ValueType | None) -> t.ValueTy
 def literal(scope: Scope, node: Node) -> t.Expression:
     items = each(scope.check, node.parts)
     subject = f"The members of {'a set' if node.kind == 'set_literal' else 'an array'}"
-    element = scope.unite(items, subject) if items else None
-    return t.Collection(_holding(scope, node, element), node.place, tuple(items))
+    element = scope.common_type(items, subject) if items else None
+    return t.Collection(_collection_type(scope, node, element), node.place, tuple(items))
 
 
 def index(scope: Scope, node: Node) -> t.Expression:
     array, position = each(scope.check, node.parts)
     if array.type.kind != "array":
         hint = "A set has no positions. Use find, minel or maxel." * (array.type.kind == "set")
-        message = f"Only an array can be indexed, but {its_type(array)}."
+        message = f"Only an array can be indexed, but {describe_value(array)}."
         raise scope.report.fail(message, array.place, hint)
     scope.convert(position, t.NUMBER, "An index must be")
     return t.Index(element_of(array), node.place, array, position)
@@ -63,7 +66,7 @@ def element_of(collection: t.Expression) -> t.ValueType:
     """An empty literal with no context is taken to hold numbers."""
     element = collection.type.element or t.NUMBER
     if collection.type.element is None:
-        settle(collection, t.ValueType(collection.type.kind, element=element))
+        propagate_type(collection, t.ValueType(collection.type.kind, element=element))
     return element
 
 
@@ -71,7 +74,7 @@ def domain(scope: Scope, syntax: Syntax) -> t.Expression:
     value = scope.check(syntax)
     if value.type.kind not in COLLECTIONS:
         hint = "A range of numbers is written [1 .. n]." * (value.type == t.NUMBER)
-        message = f"Only a set or an array can be gone through, but {its_type(value)}."
+        message = f"Only a set or an array can be gone through, but {describe_value(value)}."
         raise scope.report.fail(message, value.place, hint)
     return value
 
@@ -87,7 +90,7 @@ def former(scope: Scope, node: Node) -> t.Expression:
         inner = inner.inside_range().bind(name.value, names[-1])
     value, *tests = each(inner.check, filter(None, (element, test)))
     kept = inner.convert(tests[0], t.LOGICAL, "The test after '|' must be") if tests else None
-    result = _holding(scope, node, value.type)
+    result = _collection_type(scope, node, value.type)
     return t.Former(result, node.place, value, tuple(names), tuple(domains), kept)
 
 
@@ -98,10 +101,10 @@ def count(scope: Scope, node: Node) -> t.Expression:
 def search(scope: Scope, node: Node) -> t.Expression:
     word, *parts = node.parts
     if word.value == "choose":
-        scope.allow_effect("'choose'", word.place, DRAW_IT)
+        scope.check_effect_allowed("'choose'", word.place, RANDOM_HINT)
     among, *fallback = each(scope.check, filter(None, parts))
     assert isinstance(among, t.Former)
-    result = scope.unite([among.element, *fallback], "What is found and its default")
+    result = scope.common_type([among.element, *fallback], "What is found and its default")
     among.type = t.ValueType("set", element=among.element.type)
     otherwise = fallback[0] if fallback else None
     return t.Find(result, node.place, among, otherwise, word.value == "choose")

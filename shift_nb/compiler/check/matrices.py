@@ -1,4 +1,7 @@
-"""Writing matrix equations out as scalar ones."""
+"""Expands a matrix equation into scalar ones.
+
+`flows` passes in the equation's syntax, and gets each variable with its typed right-hand side.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import depth_of
 from shift_nb.compiler.check.operators import negative
 from shift_nb.compiler.report import each
-from shift_nb.compiler.scope import OverrunError, Scope
+from shift_nb.compiler.scope import LimitError, Scope
 from shift_nb.errors import Place
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node
@@ -38,7 +41,7 @@ def scalar_equations(scope: Scope, node: Node) -> list[tuple[Token, t.Expression
             for names, row in zip(targets, values, strict=True)
             for target, value in zip(names, row, strict=True)
         ]
-    except OverrunError as overrun:
+    except LimitError as overrun:
         raise scope.report.fail(overrun.args[0], left.place, overrun.args[1]) from None
 
 
@@ -76,7 +79,7 @@ class _Expansion:
 
     def matrix(self, node: Node, depth: int) -> Matrix:
         if depth > _DEPTH:
-            raise OverrunError(f"These matrices are nested more than {_DEPTH} deep.", "")
+            raise LimitError(f"These matrices are nested more than {_DEPTH} deep.", "")
         if node.kind == "matrix":
             subject = "An entry of a matrix must be"
             return each(
@@ -116,7 +119,7 @@ class _Expansion:
                 factor.place,
                 "The first needs as many columns as the second has rows. '~' transposes.",
             )
-        self.scope.spend(len(left) * len(right) * len(right[0]))
+        self.scope.count_nodes(len(left) * len(right) * len(right[0]))
         self.level += 1
         rows = [[self.share(entry) for entry in row] for row in left]
         columns = [[self.share(entry) for entry in column] for column in zip(*right, strict=True)]
@@ -135,7 +138,7 @@ class _Expansion:
         pending: list[t.Local] = []
 
         def renew(node: t.Expression) -> t.Expression:
-            self.scope.spend(1)
+            self.scope.count_nodes(1)
             if isinstance(node, t.LocalRead):
                 if node.local not in fresh:
                     fresh[node.local] = replace(node.local)
@@ -158,7 +161,7 @@ class _Expansion:
             result = t.Let(t.NUMBER, value.place, tuple(bound), tuple(bound.values()), result)
         if depth_of(result) > limits.EXPRESSION_DEPTH:
             message = f"Written out, this is nested more than {limits.EXPRESSION_DEPTH} deep."
-            raise OverrunError(message, "Give a part of the product variables of its own.")
+            raise LimitError(message, "Give a part of the product variables of its own.")
         return result
 
 

@@ -1,4 +1,7 @@
-"""Checking literals, names, operators and conditionals."""
+"""Checks literals, names, operators and conditionals.
+
+`Scope.check` passes in a token or a syntax node and gets a typed expression.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +13,15 @@ from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import fold, varies
 from shift_nb.compiler.predefined import ARITY
 from shift_nb.compiler.report import each
-from shift_nb.compiler.scope import Scope, brief, its_type
-from shift_nb.compiler.valuetypes import COLLECTIONS, NIL, default, is_open, join, settle
+from shift_nb.compiler.scope import Scope, describe_value, excerpt
+from shift_nb.compiler.valuetypes import (
+    COLLECTIONS,
+    NIL,
+    default,
+    is_unresolved,
+    join,
+    propagate_type,
+)
 from shift_nb.errors import Place
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, Syntax
@@ -22,7 +32,7 @@ _LITERALS: dict[str, tuple[t.ValueType, bool | None]] = {
     "nil": (NIL, None),
 }
 _CLOCK = "Time is not built in. Declare 'state continuous number t;' with the flow t' = 1."
-_HABITS = {
+_NAME_HINTS = {
     **dict.fromkeys(("None", "null", "NULL"), "An empty link is written nil."),
     **dict.fromkeys(("t", "time"), _CLOCK),
     **dict.fromkeys(("pi", "PI"), "Define it: global number pi := acos(-1);"),
@@ -85,7 +95,7 @@ def _hint(scope: Scope, word: str) -> str:
         return f"{word} is a discrete state, which has no value. Keep a mode in a symbol variable."
     if word in environment.types:
         return f"{word} is a type. create({word}) makes one; components({word}) gives them all."
-    if near := _HABITS.get(word) or scope.report.suggest(
+    if near := _NAME_HINTS.get(word) or scope.report.suggest(
         word, [*scope.visible(), *_LITERALS, "self"]
     ):
         return near
@@ -125,11 +135,11 @@ def combine(
     result = first
     for sign, operand in zip(operators, operands[1:], strict=True):
         if operand.type.kind != "set":
-            message = f"'{sign}' joins a set with another set, but {its_type(operand)}."
-            raise scope.report.fail(message, operand.place, f"Write {{{brief(operand.place)}}}.")
-        if sign == "+" or is_open(result):
+            message = f"'{sign}' joins a set with another set, but {describe_value(operand)}."
+            raise scope.report.fail(message, operand.place, f"Write {{{excerpt(operand.place)}}}.")
+        if sign == "+" or is_unresolved(result):
             result = join(result, operand.type, scope.environment.types) or result
-    scope.unite(operands, "Sets that are combined")
+    scope.common_type(operands, "Sets that are combined")
     return t.Arithmetic(result, place, tuple(operands), operators)
 
 
@@ -166,7 +176,7 @@ def logic(scope: Scope, node: Node) -> t.Expression:
     return t.Logic(t.LOGICAL, node.place, word, tuple(operands))
 
 
-def denial(scope: Scope, node: Node) -> t.Expression:
+def logical_not(scope: Scope, node: Node) -> t.Expression:
     inner = replace(scope, negated=not scope.negated)
     operand = inner.expect(node.parts[0], t.LOGICAL, "What follows 'not' must be")
     return t.Builtin(t.LOGICAL, node.place, "not", (operand,))
@@ -176,7 +186,9 @@ def comparison(scope: Scope, node: Node) -> t.Expression:
     sign: Any = {"==": "=", "!=": "/="}.get(node.parts[1].value, node.parts[1].value)
     left, right = each(scope.check, node.parts[::2])
     if isinstance(left, t.Compare) and right.type == t.NUMBER:
-        both = f"{brief(left.place)} and {brief(left.right.place)} {sign} {brief(right.place)}"
+        both = (
+            f"{excerpt(left.place)} and {excerpt(left.right.place)} {sign} {excerpt(right.place)}"
+        )
         raise scope.report.fail("Comparisons cannot be chained.", node.place, f"Write: {both}")
     if sign in _ORDERINGS:
         subject = f"Each side of '{sign}' must be"
@@ -184,8 +196,8 @@ def comparison(scope: Scope, node: Node) -> t.Expression:
     elif sign == "in":
         _membership(scope, left, right)
     else:
-        scope.unite((left, right), f"The two sides of '{sign}'")
-    if sign == "=" and scope.passive and _slips_past(scope, left, right):
+        scope.common_type((left, right), f"The two sides of '{sign}'")
+    if sign == "=" and scope.pure_context and _compares_continuous(scope, left, right):
         scope.report.warn(
             "A continuous value is hardly ever exactly equal to another, so '=' may never hold.",
             node.place,
@@ -194,21 +206,21 @@ def comparison(scope: Scope, node: Node) -> t.Expression:
     return t.Compare(t.LOGICAL, node.place, sign, left, right)
 
 
-def _slips_past(scope: Scope, *sides: t.Expression) -> bool:
+def _compares_continuous(scope: Scope, *sides: t.Expression) -> bool:
     # A flow may well ask whether a value is at rest, or would be a zero divisor.
-    if scope.passive in ("a flow", "a connection") and 0 in map(fold, sides):
+    if scope.pure_context in ("a flow", "a connection") and 0 in map(fold, sides):
         return False
     return any(varies(side, scope.environment.varying) for side in sides)
 
 
 def _membership(scope: Scope, item: t.Expression, whole: t.Expression) -> None:
     if whole.type.kind not in COLLECTIONS:
-        message = f"What follows 'in' must be a set or an array, but {its_type(whole)}."
+        message = f"What follows 'in' must be a set or an array, but {describe_value(whole)}."
         raise scope.report.fail(message, whole.place)
     element = whole.type.element or item.type
     common = join(item.type, element, scope.environment.types) or element
-    scope.convert(item, common, f"A member of '{brief(whole.place)}' is")
-    settle(whole, t.ValueType(whole.type.kind, element=common))
+    scope.convert(item, common, f"A member of '{excerpt(whole.place)}' is")
+    propagate_type(whole, t.ValueType(whole.type.kind, element=common))
 
 
 def conditional(scope: Scope, node: Node) -> t.Expression:
@@ -219,5 +231,5 @@ def conditional(scope: Scope, node: Node) -> t.Expression:
         parts += [test, value]
     *cases, otherwise = each(scope.check, [*parts, rest])
     tests = each(lambda test: scope.convert(test, t.LOGICAL, "A condition must be"), cases[::2])
-    result = scope.unite([*cases[1::2], otherwise], "The values after 'then' and 'else'")
+    result = scope.common_type([*cases[1::2], otherwise], "The values after 'then' and 'else'")
     return t.If(result, node.place, tuple(tests), tuple(cases[1::2]), otherwise)

@@ -1,4 +1,7 @@
-"""Checking transitions, their event labels, and setups with their connections."""
+"""Checks transitions with their event labels, and setups with their connections.
+
+`program` passes in their syntax and gets a typed `Transition` or `Setup`.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +42,7 @@ def check_transition(scope: Scope, node: Node) -> t.Transition:
         hint = "The member that (one:{0}) chooses is visible in the actions, not in the guard."
         hints = {name: hint.format(name) for name in chosen}
         guard = condition(replace(scope, binders=binders, hints=hints), test, "a guard")
-    bound = _bound(scope, binders, blocks)
+    bound = _bound_variables(scope, binders, blocks)
     if isinstance(guard, t.Constant) and guard.value is None:
         # The guard has a mistake, so the names that it would bind may not have been reached.
         names = {token.value for token in leaves(test) if token.kind == "NAME"}
@@ -54,7 +57,7 @@ def check_transition(scope: Scope, node: Node) -> t.Transition:
     )
 
 
-def _bound(
+def _bound_variables(
     scope: Scope, binders: Sequence[tuple[t.Local, bool]], blocks: Sequence[Node]
 ) -> dict[str, t.Local]:
     """The guard's bound variables that the actions can see."""
@@ -63,7 +66,7 @@ def _bound(
     seen = set()
     for local in (local for local, negated in binders if not negated):
         if local.name in seen:
-            uses = (word for block in blocks for word in _free(block, local.name))
+            uses = (word for block in blocks for word in _free_uses(block, local.name))
             if use := next(uses, None):
                 message = f"The guard binds '{local.name}' twice, so this could mean either."
                 scope.report.fail(message, use.place, "Give the two different names.")
@@ -72,7 +75,7 @@ def _bound(
     return bound
 
 
-def _free(block: Node, name: str) -> list[Token]:
+def _free_uses(block: Node, name: str) -> list[Token]:
     """The uses of a name as a value, outside any former or quantifier that binds it again."""
     uses = []
     stack: list[Any] = [block]
@@ -133,7 +136,7 @@ def _label(scope: Scope, node: Node, chosen: dict[str, t.Local]) -> t.Label:
         local = chosen[name.value] = t.Local(name.value, UNKNOWN)
     if holder is None or (holder.value == "self" and mode is None):
         return _own_label(scope, event, node)
-    through = _through(scope, holder)
+    through = _label_variable(scope, holder)
     link = through.type.element if through.type.kind == "set" else through.type
     assert link is not None
     if local:
@@ -160,14 +163,14 @@ def _own_label(scope: Scope, event: Token, node: Node) -> t.Label:
     if owner is None:
         hint = f"Say whose event it is: link:{name}"
         raise report.fail("A top-level setup has no events of its own.", event.place, hint)
-    if name not in owner.events and owner.name not in scope.environment.orphans:
+    if name not in owner.events and owner.name not in scope.environment.incomplete_types:
         hint = report.suggest(name, owner.events, f"Add 'export {name};' to {owner.name}.")
         message = f"{owner.name} does not export '{name}', so nothing can synchronise with it."
         report.warn(message, event.place, hint)
     return t.Label(name, None, "own", None, node.place)
 
 
-def _through(scope: Scope, holder: Token) -> t.Variable:
+def _label_variable(scope: Scope, holder: Token) -> t.Variable:
     name, place, report = holder.value, holder.place, scope.report
     if name == "self":
         raise report.fail("'self' is a single component, so it takes no (one) or (all).", place)
@@ -207,7 +210,7 @@ def check_setup(scope: Scope, node: Node, holder: t.ComponentType) -> t.Setup:
     for line in lines:
         with suppress(AbandonError):
             if line.kind == "connection":
-                connections.append(_connection(replace(inner, passive="a connection"), line))
+                connections.append(_connection(replace(inner, pure_context="a connection"), line))
             else:
                 labels = each(lambda label: _label(inner, label, {}), line.parts)
                 event_connections.append(t.EventConnection(tuple(labels), line.place))
