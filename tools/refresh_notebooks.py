@@ -23,6 +23,8 @@ from PIL import Image
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = (ROOT / "tutorials", ROOT / "notebooks")
 WIDGET = "application/vnd.jupyter.widget-view+json"
+# What reaches stderr only when the machine is slow: tqdm's bars, and a notice from Matplotlib.
+PROGRESS = re.compile(r"\r *\d+%\|[^\]\r\n]*\]|Matplotlib is building the font cache.*")
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -44,11 +46,20 @@ def execute(notebook: NotebookNode, folder: Path) -> None:
     client = NotebookClient(
         notebook,
         kernel_name="python3",
-        timeout=600,
+        timeout=1800,
+        # The defaults, 60 s to start and 4 s for late output, are too short on a busy machine.
+        startup_timeout=300,
+        iopub_timeout=60,
         record_timing=False,
         store_widget_state=False,
     )
     client.execute(cwd=str(folder), env=environment | {"TQDM_DISABLE": "1"})
+
+
+def stderr_text(outputs: list[NotebookNode]) -> str:
+    """What a cell wrote to stderr, apart from reports of progress."""
+    text = "".join(output.text for output in outputs if output.get("name") == "stderr")
+    return PROGRESS.sub("", text).strip()
 
 
 def is_live(data: dict[str, str]) -> bool:

@@ -193,8 +193,8 @@ def test_pause_lands_within_one_slow_step_in_notebook_7(lab):
     global Clock clock := create(Clock);
     """
     # Four stages make a step of half a second.
-    slow = "{'slow': lambda x: __import__('time').sleep(0.125) or 1 / (x < 0.035)}"
-    lab.open(cells(source, functions=slow), app="notebook")
+    slow = "{'slow': lambda x: __import__('time').sleep(0.125) or 1 / (x < limit)}"
+    lab.open(["limit = float('inf')", *cells(source, functions=slow)], app="notebook")
     panel = Panel(lab)
     outputs = lab.outputs()
     panel.press("Play")
@@ -207,6 +207,9 @@ def test_pause_lands_within_one_slow_step_in_notebook_7(lab):
     assert panel.time() <= float(shown.removeprefix("t = ")) + 0.0101
     assert panel.traffic("most") == 1
 
+    # The failure is set up only now, so that it cannot come before a late click on Pause.
+    lab.execute("limit = world.time + 0.015")
+    panel.settle()
     panel.press("Play")
     expect(panel.root.get_by_role("alert")).to_contain_text("division by zero")
     expect(panel.button("Play")).to_be_visible()

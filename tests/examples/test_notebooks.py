@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import nbformat
 import psutil
 import pytest
-from refresh_notebooks import ROOT, WIDGET, execute, find, is_live
+from refresh_notebooks import ROOT, WIDGET, execute, find, is_live, stderr_text
 
 NOTEBOOKS = find()
 INDEX = ROOT / "tutorials" / "index.ipynb"
@@ -95,7 +95,7 @@ def test_notebook_runs_with_its_solutions(path):
     assert pictures(own)
     for cell in notebook.cells:
         outputs = cell.get("outputs", [])
-        assert not [out.text for out in outputs if out.get("name") == "stderr"], cell.source
+        assert not stderr_text(outputs), cell.source
         errors = [out.ename for out in outputs if out.output_type == "error"]
         if "raises-exception" in cell.metadata.get("tags", []):
             assert errors in (["CompileError"], ["SimulationError"], ["ZenoError"]), cell.source
