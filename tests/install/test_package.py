@@ -88,6 +88,14 @@ sys.exit(cli.main(["tutorials", "course"]))
         assert {path.name for path in (tmp_path / "course" / folder).glob("*.ipynb")} == expected
 
 
+def test_course_is_copied_out_of_a_checkout_as_in_an_editable_install(tmp_path):
+    code = "import sys; sys.path.insert(0, sys.argv[1]); from shift_nb import cli; "
+    python(code + "sys.exit(cli.main(['tutorials', 'course']))", str(ROOT), cwd=tmp_path)
+    for folder in ("tutorials", "notebooks"):
+        expected = {path.name for path in (ROOT / folder).glob("*.ipynb")}
+        assert {path.name for path in (tmp_path / "course" / folder).glob("*.ipynb")} == expected
+
+
 def test_import_loads_nothing_heavy(tmp_path):
     loaded = python("import sys, shift_nb; print(*sys.modules)", cwd=tmp_path).split()
     heavy = {"matplotlib", "IPython", "ipywidgets", "anywidget", "llvmlite", "joblib", "scipy"}
