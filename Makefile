@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 # Jupyter refuses to start as root, as in a container, unless it is told to.
 AS_ROOT = $(if $(filter 0,$(shell id -u)),--allow-root)
 
-.PHONY: lab test test-install notebooks
+.PHONY: lab test test-quick test-install notebooks
 
 lab: $(VENV)/.lab
 	$(BIN)/jupyter lab $(AS_ROOT) --LabApp.default_url=/lab/tree/tutorials/index.ipynb $(LAB_OPTIONS)
@@ -16,6 +16,10 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
+
+# No notebooks, browser, wheel or long simulations.
+test-quick: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m "not slow"
 
 # Slow: installs the project into several new environments.
 test-install: $(VENV)/.dev

@@ -1,4 +1,4 @@
-"""Settings for the whole suite: no windows, and no skips where SHIFT_NB_NO_SKIP=1."""
+"""Settings for the whole suite: no windows, the slow tests, and SHIFT_NB_NO_SKIP=1."""
 
 import os
 import sys
@@ -6,6 +6,22 @@ import sys
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+
+# Parts of the ids of the tests that `make test-quick` leaves out.
+SLOW = (
+    "tests/browser/",
+    "tests/examples/",
+    "tests/install/",
+    "/test_crowds.py",
+    "/test_katy.py",
+    "::test_random_wishes_leave_every_platoon_whole",
+    "dask",
+)
+
+
+def pytest_itemcollected(item):
+    if any(part in item.nodeid for part in SLOW):
+        item.add_marker(pytest.mark.slow)
 
 
 def refuse_skip(report):

@@ -36,6 +36,10 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_guide_for_contributors_links_to_files():
+    test_links_lead_to_files(ROOT / "CONTRIBUTING.md")
+
+
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
