@@ -7,19 +7,26 @@
 
 from typing import Any
 
+from shift_nb.api.handles import Handle
 from shift_nb.api.model import Model, compile_model, load_model
 from shift_nb.api.world import World
 from shift_nb.errors import CompileError, ShiftError, ShiftWarning, SimulationError, ZenoError
 from shift_nb.experiments.sweep import sweep
+from shift_nb.views.backdrop import Backdrop
+
+__version__ = "0.1.0"
 
 __all__ = [
+    "Backdrop",
     "CompileError",
+    "Handle",
     "Model",
     "ShiftError",
     "ShiftWarning",
     "SimulationError",
     "World",
     "ZenoError",
+    "__version__",
     "compile_model",
     "load_model",
     "sweep",

@@ -1,4 +1,7 @@
-"""The `shift-nb` command: check a model, run it to CSV files, or copy out the course."""
+"""The `shift-nb` command: check a model, run it to CSV files, or copy out the course.
+
+`main` takes the command line, prints results and errors, and returns the exit status.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +15,11 @@ import warnings
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from shift_nb import __version__
+from shift_nb.api import access
 from shift_nb.api.model import Model, load_model
 from shift_nb.api.world import World
 from shift_nb.errors import ArgumentError, CompileError, ShiftError, SimulationError, warn
@@ -45,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(prog="shift-nb", description="Check and run SHIFT models.")
-    parser.add_argument("--version", action="version", version=version("shift_nb"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="{check,run,tutorials}")
 
     def command(function: Callable[[Namespace], int]) -> ArgumentParser:
@@ -208,7 +212,7 @@ def _functions(path: Path) -> dict[str, Callable[..., Any]]:
 def _require_functions(model: Model) -> None:
     """Complain in the command line's terms, where the library would speak of `functions=`."""
     try:
-        model._resolve_functions()
+        access.resolve_functions(model)
     except CompileError as error:
         hint = "Define it in a Python file, and name that with --functions FILE.py"
         raise CompileError([replace(each, hint=hint) for each in error.problems]) from None

@@ -1,4 +1,7 @@
-"""Errors, warnings, and the places in the user's text that they point at."""
+"""Errors, warnings, and the places in the user's text that they point at.
+
+Every layer raises these errors, and `warn` is the one way to issue a Python warning.
+"""
 
 from __future__ import annotations
 

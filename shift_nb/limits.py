@@ -1,4 +1,7 @@
-"""Bounds on a model and its run. They lie well above real use; past them we refuse clearly."""
+"""Size limits on a model and its run, read by the parser, the compiler and the engine.
+
+They lie well above real use. Exceeding one is an error that says so.
+"""
 
 # Text
 FILE_BYTES = 10_000_000

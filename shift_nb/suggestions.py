@@ -1,4 +1,8 @@
-"""Suggestions for misspelt names."""
+"""Suggestions for misspelt names.
+
+Any layer passes an unknown name and the known ones, and gets the nearest or an error that offers
+it.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -13,7 +17,7 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return by_lower[matches[0]] if matches else None
 
 
-def unknown(complaint: str, name: object, known: Iterable[str]) -> UnknownNameError:
+def unknown(problem: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """An error such as "Car has no variable 'sped'. Did you mean 'speed'?"."""
     names = list(known)
     if near := nearest(str(name), names):
@@ -22,4 +26,4 @@ def unknown(complaint: str, name: object, known: Iterable[str]) -> UnknownNameEr
         advice = f"Choose from: {', '.join(names[:20])}{', ...' if names[20:] else '.'}"
     else:
         advice = "There are none."
-    return UnknownNameError(f"{complaint} {name!r}. {advice}")
+    return UnknownNameError(f"{problem} {name!r}. {advice}")

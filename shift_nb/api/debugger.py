@@ -1,4 +1,8 @@
-"""Runs a simulation until something named happens."""
+"""The stopping conditions of `World.run_until`.
+
+`World` makes a `Goal` from a simulation and the text of a condition, transition, event or state.
+`Goal.pursue` advances the simulation, and `Goal.met` says whether it happened.
+"""
 
 from __future__ import annotations
 

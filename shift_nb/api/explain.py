@@ -1,4 +1,8 @@
-"""Explains what holds back each transition of a component."""
+"""Explains what holds back each transition of a component.
+
+`World.why` passes a simulation and a component, and gets an `Explanation`: the false guards and
+missing partners of each transition, as text.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from shift_nb.api.handles import brief
+from shift_nb.api.handles import format_value
 from shift_nb.compiler import typed
 from shift_nb.engine.discrete.component import Component, Joint, Move, Tie
 from shift_nb.engine.faults import Fault
@@ -157,7 +161,7 @@ class Inquiry:
                         raise
         else:
             values = ", ".join(dict.fromkeys(self._values(c, node)))
-            yield f"{_text(node)} is {brief(not wanted)}" + f" ({values})" * bool(values)
+            yield f"{_text(node)} is {format_value(not wanted)}" + f" ({values})" * bool(values)
 
     def _values(self, c: Component, root: typed.Expression) -> Iterator[str]:
         reads = (typed.Read, typed.Components)
@@ -174,7 +178,7 @@ class Inquiry:
             except Fault:
                 continue
             symbol = node.type.kind == "symbol" and value
-            yield f"{_text(node)} = {f'${value}' if symbol else brief(value)}"
+            yield f"{_text(node)} = {f'${value}' if symbol else format_value(value)}"
 
 
 def _closed(parts: list[typed.Expression]) -> bool:

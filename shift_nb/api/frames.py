@@ -1,4 +1,8 @@
-"""A world's components, history and transitions as DataFrames."""
+"""A world's components, history and transitions as DataFrames.
+
+`World` passes its simulation, and for components and traces a type. The engine's records and
+samples are copied into the columns.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shift_nb.api.access import RESERVED
 from shift_nb.compiler.typed import ValueType
 from shift_nb.engine.analysis.memory_layout import GROUP, ID, Shape, Slot
 from shift_nb.engine.discrete.component import Component
@@ -14,8 +19,6 @@ from shift_nb.engine.recording.history import Rows, history
 from shift_nb.engine.recording.recorder import Recorder, frozen
 from shift_nb.engine.runtime.kernel_host import Array
 from shift_nb.engine.simulation import Simulation
-
-RESERVED = ("time", "id", "state", "type")
 
 
 def components(sim: Simulation, shape: Shape) -> pd.DataFrame:

@@ -1,13 +1,19 @@
-"""Handles on components, and the mapping of globals."""
+"""Handles on components, and the mapping of globals.
+
+`World` makes these. They convert between Python values and the simulation's variables, under the
+world's lock.
+"""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, MutableMapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+from shift_nb.api.display import fetch_view
 from shift_nb.engine.analysis.memory_layout import Shape, Slot
 from shift_nb.engine.discrete.component import Component
+from shift_nb.engine.simulation import Simulation
 from shift_nb.errors import ArgumentError, ShiftError, UnknownNameError
 from shift_nb.suggestions import unknown
 
@@ -19,20 +25,26 @@ def variables(shape: Shape) -> dict[str, Slot]:
     return {slot.name: slot for slot in shape.slots if not slot.variable.hidden}
 
 
-class Access:
-    """Reads and writes a world's variables on behalf of Python."""
+class VariableAccess:
+    """Reads and writes a world's variables for its handles and its mapping of globals."""
 
     def __init__(self, world: World) -> None:
         self.world = world
+        self.lock = world._lock
         self._names: dict[Shape, dict[str, Slot]] = {}
 
+    @property
+    def simulation(self) -> Simulation:
+        """Looked up each time, because a reset or a restore replaces it."""
+        return self.world._simulation
+
     def wrap(self, component: Component) -> Handle:
-        return Handle(self.world, component)
+        return Handle(self, component)
 
     def unwrap(self, value: object) -> Component | None:
         """A link may be given as a handle or as an id."""
         if isinstance(value, Handle):
-            if value._world is not self.world:
+            if value._access is not self:
                 raise TypeError(f"{value._component} belongs to another world")
             return value._current()
         # A row taken from a frame has its ids as floats.
@@ -41,7 +53,7 @@ class Access:
         return None
 
     def find(self, id: int) -> Component:
-        store = self.world._simulation.store
+        store = self.simulation.store
         if id >= 0 and (component := store.find(id)):
             return component
         if 0 <= id < store.next_id:
@@ -63,12 +75,12 @@ class Access:
 
     def convert(self, slot: Slot, value: object) -> Any:
         try:
-            return self.world._simulation.foreign.inward(value, slot.variable.type)
+            return self.simulation.foreign.inward(value, slot.variable.type)
         except TypeError as error:
             raise ArgumentError(f"Cannot set {slot.name}: {error}.") from None
 
     def read(self, component: Component, name: object) -> Any:
-        sim, slot = self.world._simulation, self.slot(component.mode.shape, name)
+        sim, slot = self.simulation, self.slot(component.mode.shape, name)
         if slot.computed:
             with sim.working():
                 return sim.foreign.outward(
@@ -95,19 +107,25 @@ class Handle:
 
     A variable called `id`, `state` or `type` is reached as `car["id"]`. Once the component has
     exited, the handle reads its last values and refuses writes.
+
+    Handles come from `world.component`, `world.create` and any variable that is a link.
+
+    >>> car = world.create("Car", x=0)
+    >>> car.x += 5
+    >>> car.id, car.type, car.state
     """
 
-    __slots__ = ("_component", "_world")
+    __slots__ = ("_access", "_component")
     _component: Component
-    _world: World
+    _access: VariableAccess
 
-    def __init__(self, world: World, component: Component) -> None:
-        object.__setattr__(self, "_world", world)
+    def __init__(self, access: VariableAccess, component: Component) -> None:
+        object.__setattr__(self, "_access", access)
         object.__setattr__(self, "_component", component)
 
     def _current(self) -> Component:
         """After a reset or a restore, the component that a replay has made in this one's place."""
-        old, sim = self._component, self._world._simulation
+        old, sim = self._component, self._access.simulation
         found = sim.store.find(old.id)
         if found is old:
             return old
@@ -128,16 +146,16 @@ class Handle:
 
     @property
     def state(self) -> str:
-        with self._world._lock:
+        with self._access.lock:
             return self._current().mode.name
 
     def __getitem__(self, name: str) -> Any:
-        with self._world._lock:
-            return self._world._access.read(self._current(), name)
+        with self._access.lock:
+            return self._access.read(self._current(), name)
 
     def __setitem__(self, name: str, value: object) -> None:
-        with self._world._lock:
-            self._world._access.write(self._current(), name, value)
+        with self._access.lock:
+            self._access.write(self._current(), name, value)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name in Handle.__slots__:
@@ -159,7 +177,7 @@ class Handle:
         return ["id", "state", "type", *self._ipython_key_completions_()]
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Handle) or other._world is not self._world:
+        if not isinstance(other, Handle) or other._access is not self._access:
             return False
         return (other.id, other.type) == (self.id, self.type)
 
@@ -169,7 +187,7 @@ class Handle:
     def __repr__(self) -> str:
         try:
             names = self._ipython_key_completions_()
-            shown = [f"{name}={brief(self[name])}" for name in names[:8]] + ["..."] * (
+            shown = [f"{name}={format_value(self[name])}" for name in names[:8]] + ["..."] * (
                 len(names) > 8
             )
             return f"<{self._component} in {self.state}{': ' * bool(shown)}{', '.join(shown)}>"
@@ -177,19 +195,17 @@ class Handle:
             return f"<{self._component}>"
 
     def _repr_html_(self) -> str:
-        from shift_nb.views.summaries import handle_html
-
-        return handle_html(self)
+        return cast(str, fetch_view("handle_html")(self))
 
     def __reduce__(self) -> Any:
         raise ArgumentError("A handle cannot leave its world. Keep its id or its values instead.")
 
 
-def brief(value: object) -> str:
+def format_value(value: object) -> str:
     if isinstance(value, Handle):
         return str(value._component)
     if isinstance(value, tuple | list):
-        items = ", ".join([brief(item) for item in value[:4]] + ["..."] * (len(value) > 4))
+        items = ", ".join([format_value(item) for item in value[:4]] + ["..."] * (len(value) > 4))
         return f"[{items}]" if isinstance(value, list) else f"{{{items}}}"
     if isinstance(value, bool) or value is None:
         return {True: "true", False: "false", None: "nil"}[value]
@@ -199,16 +215,16 @@ def brief(value: object) -> str:
 class Globals(MutableMapping[str, Any]):
     """The globals by name. Writes take effect at once."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, access: VariableAccess) -> None:
+        self._access = access
 
     def __getitem__(self, name: str) -> Any:
-        with self._world._lock:
-            return self._world._access.read(self._world._simulation.store.top, name)
+        with self._access.lock:
+            return self._access.read(self._access.simulation.store.top, name)
 
     def __setitem__(self, name: str, value: object) -> None:
-        with self._world._lock:
-            self._world._access.write(self._world._simulation.store.top, name, value)
+        with self._access.lock:
+            self._access.write(self._access.simulation.store.top, name, value)
 
     def __delitem__(self, name: str) -> None:
         raise ArgumentError("A global cannot be removed from a running world.")
@@ -220,7 +236,11 @@ class Globals(MutableMapping[str, Any]):
         return len(self._ipython_key_completions_())
 
     def _ipython_key_completions_(self) -> list[str]:
-        return list(variables(self._world._simulation.study.layout.top))
+        return list(variables(self._access.simulation.study.layout.top))
 
     def __repr__(self) -> str:
-        return "{" + ", ".join(f"{name!r}: {brief(value)}" for name, value in self.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{name!r}: {format_value(value)}" for name, value in self.items())
+            + "}"
+        )

@@ -1,21 +1,24 @@
-"""Models: compiled SHIFT text, with the Python functions that it calls."""
+"""Models: compiled SHIFT text, with the Python functions that it calls.
+
+`compile_model` and `load_model` take text or a file, run the parser and the checker, and give a
+`Model`. The notebook builds one from parsed cells. `World` runs its typed program.
+"""
 
 from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
+from shift_nb.api.display import fetch_view
 from shift_nb.compiler import typed
-from shift_nb.compiler.compile_options import check_functions, folders
-from shift_nb.compiler.compile_options import given_macros as given_macros
+from shift_nb.compiler.compile_options import check_functions, folders, given_macros
 from shift_nb.compiler.program import check, check_condition
 from shift_nb.compiler.report import Undefined
-from shift_nb.errors import ArgumentError, CompileError, Problem, ShiftWarning, UnknownNameError
+from shift_nb.errors import ArgumentError, CompileError, Problem, UnknownNameError, warn
 from shift_nb.suggestions import nearest, unknown
 from shift_nb.syntax.definitions import Definition, parse_cell
 from shift_nb.syntax.preprocessor import Context
@@ -135,9 +138,7 @@ class Model:
         return f"<Model{' (outdated)' * self._replaced}: {parts or 'empty'}>"
 
     def _repr_html_(self) -> str:
-        from shift_nb.views.summaries import model_html
-
-        return model_html(self)
+        return cast(str, fetch_view("model_html")(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._definitions, self._source, dict(self.functions), self._context)
@@ -155,7 +156,7 @@ class Model:
             context=cell.context,
         )
         fresh = [each for each in model._warnings() if each not in self._warnings()]
-        issue_warnings((*cell.warnings, *fresh), stacklevel=4)
+        _warn_of((*cell.warnings, *fresh))
         return model
 
     def _with_functions(self, functions: _Functions) -> Model:
@@ -207,7 +208,7 @@ class Model:
             raise ArgumentError(f'A condition is SHIFT text such as "x > 1", not {text!r}.')
         owner = None if type_name is None else self.program.types[self[type_name].name]
         value, problems = check_condition(self._checked, text, owner)
-        issue_warnings(problems, stacklevel=4)
+        _warn_of(problems)
         return value
 
 
@@ -236,14 +237,10 @@ class ModelType:
         return f"<type {shown.name}{parent}: {parts}>"
 
     def _repr_html_(self) -> str:
-        from shift_nb.views.summaries import type_html
-
-        return type_html(self._component_type)
+        return cast(str, fetch_view("type_html")(self._component_type))
 
     def _repr_svg_(self) -> str:
-        from shift_nb.views.diagram.svg import state_diagram
-
-        return state_diagram(self._component_type)
+        return cast(str, fetch_view("state_diagram")(self._component_type))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model.__getitem__, (self._model, self.name)
@@ -274,7 +271,7 @@ def compile_model(
     defines: Mapping[str, float | str] | None = None,
     include_path: Iterable[_FilePath] = (),
 ) -> Model:
-    """Compile SHIFT text, or raise CompileError with its mistakes.
+    """Compile the SHIFT text `source`, or raise CompileError with its mistakes.
 
     `functions` supplies the Python functions that the text declares, `defines` sets macros as
     `#define` would, and `include_path` lists more folders for `#include` to search.
@@ -298,9 +295,12 @@ def load_model(
     defines: Mapping[str, float | str] | None = None,
     include_path: Iterable[_FilePath] = (),
 ) -> Model:
-    """Compile a `.shift` or `.hs` file. The options are those of `compile_model`.
+    """Compile the `.shift` or `.hs` file at `path`, or raise CompileError with its mistakes.
 
-    >>> model = load_model("benchmarks/platoon.shift", defines={"N": 50})
+    `functions` supplies the Python functions that the text declares, `defines` sets macros as
+    `#define` would, and `include_path` lists more folders for `#include` to search.
+
+    >>> model = load_model("platoon.shift", defines={"N": 50})
     """
     if not isinstance(path, str | os.PathLike) or re.search("[\n\0]", str(path)):
         advice = " To compile text, use compile_model." * isinstance(path, str)
@@ -333,10 +333,10 @@ def _compile(
     )
     model = Model(cell.definitions, source=text, functions=functions, context=cell.context)
     model._checked.complete()
-    issue_warnings((*cell.warnings, *model._warnings()), stacklevel=4)
+    _warn_of((*cell.warnings, *model._warnings()))
     return model
 
 
-def issue_warnings(problems: Iterable[Problem], stacklevel: int = 2) -> None:
+def _warn_of(problems: Iterable[Problem]) -> None:
     for problem in problems:
-        warnings.warn(str(problem), ShiftWarning, stacklevel=stacklevel)
+        warn(str(problem))

@@ -1,4 +1,7 @@
-"""A progress bar that appears only when a run turns out to be long."""
+"""A progress bar that appears only when a run turns out to be long.
+
+`World` gives it the simulated time after each slice of a run. It draws on stderr.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The World: a model, running."""
+"""`World`, the object through which users run a model.
+
+It takes a `Model` and options, checks each call's arguments and drives the engine's `Simulation`
+under a lock. Results come back as DataFrames, handles and views.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,14 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
-from shift_nb import arguments as check
+from shift_nb import arguments
 from shift_nb.api.debugger import Goal
+from shift_nb.api.display import fetch_view
+from shift_nb.api.engine_choice import choose_engine
 from shift_nb.api.explain import Explanation, explain
-from shift_nb.api.handles import Access, Globals, Handle
+from shift_nb.api.handles import Globals, Handle, VariableAccess
 from shift_nb.api.model import Model, ModelType
 from shift_nb.api.progress import Progress
 from shift_nb.engine.analysis.memory_layout import Shape
@@ -44,12 +50,21 @@ class Snapshot:
 
 
 class World:
-    """A model with its globals initialised, at time 0, before any transition.
+    """A running model. It starts at time 0 with its globals initialised, before any transition.
 
-    `dt` is the step of `method="rk4"`; `"rk45"` chooses its own steps to meet `rtol` and `atol`.
-    With `events="locate"` a transition happens at the instant its guard turns true; with `"grid"`
-    guards are looked at every `dt`. `record` is True for a sample every `dt`, an interval, or
-    False; samples are thinned beyond `record_budget` bytes. `globals` overrides initial values.
+    Args:
+        model: From a `%%shift` cell, `compile_model` or `load_model`.
+        dt: The step of `method="rk4"`, and of `step()`.
+        seed: Seeds the model's random numbers.
+        events: With "locate" a transition happens at the instant its guard turns true. With
+            "grid" guards are tested every `dt`.
+        method: "rk4", or "rk45", which chooses its own steps.
+        record: True for a sample every `dt`, a sampling interval, or False for no traces.
+        globals: Initial values by name, in place of the model's.
+        engine: "native" compiles with llvmlite; "python" gives the same results more slowly;
+            "auto" is native where llvmlite loads.
+        rtol, atol: The relative and absolute tolerances of "rk45".
+        record_budget: The bytes of samples beyond which they are thinned.
 
     >>> world = World(model, dt=0.1, globals={"gain": 2}).run(15)
     >>> world["Ball"]
@@ -76,27 +91,27 @@ class World:
                 "Make one with a %%shift cell, compile_model or load_model."
             )
         self._model, self._record = model, record
-        dt = check.number("dt", dt)
+        dt = arguments.positive("dt", dt)
         interval = dt if record is True else None
         if not isinstance(record, bool):
-            interval = check.number("record, unless it is True or False,", record)
+            interval = arguments.positive("record, unless it is True or False,", record)
         if interval and interval < dt / MOST_SAMPLES:
             raise ArgumentError(f"record={interval:g} is over {MOST_SAMPLES:,} samples a step.")
         self._options = Options(
             dt,
-            check.whole("seed", seed),
-            check.one_of("events", events, "locate", "grid") == "locate",
-            check.one_of("method", method, "rk4", "rk45") == "rk45",
-            check.number("rtol", rtol, zero=True),
-            check.number("atol", atol),
+            arguments.whole("seed", seed),
+            arguments.one_of("events", events, ("locate", "grid")) == "locate",
+            arguments.one_of("method", method, ("rk4", "rk45")) == "rk45",
+            arguments.number("rtol", rtol, 0),
+            arguments.positive("atol", atol),
             interval,
-            int(check.number("record_budget", record_budget)),
-            check.engine(engine) == "native",
+            int(arguments.positive("record_budget", record_budget)),
+            choose_engine(engine) == "native",
         )
         self._program = model.program
         self._functions = model._resolve_functions()
         self._lock = threading.RLock()
-        self._access = Access(self)
+        self._access = VariableAccess(self)
         self._generation = 0
         self._told_outdated = False
         self.scene: dict[str, Any] = {}
@@ -154,7 +169,7 @@ class World:
     @property
     def globals(self) -> Globals:
         """A mutable mapping. Links come back as handles, sets as tuples and arrays as lists."""
-        return Globals(self)
+        return Globals(self._access)
 
     @contextmanager
     def _changing(self) -> Iterator[Simulation]:
@@ -176,21 +191,26 @@ class World:
         """Advance by `duration`, or to the time `until`, taking all transitions at both ends.
 
         A long run shows a progress bar, unless `progress` says otherwise.
+
+        >>> world.run(10).run(until=60, progress=False)
         """
         if (duration is None) == (until is None):
             raise ArgumentError("Say how far to run: world.run(10) or world.run(until=10).")
         with self._changing():
             if until is None:
-                stop = self._after(check.number("duration", duration, zero=True))
+                stop = self._after(arguments.number("duration", duration, 0))
             else:
-                stop = self._moment(check.number("until", until, zero=True))
+                stop = self._moment(arguments.number("until", until, 0))
             self._go(stop, progress if progress is None else bool(progress))
         return self
 
     def step(self, n: int = 1) -> Self:
-        """Advance to the next multiple of `dt`, `n` times."""
+        """Advance to the next multiple of `dt`, `n` times.
+
+        >>> world.step(10).time
+        """
         with self._changing() as sim:
-            count = sim.k.count + min(check.whole("n", n), 2 * MOST_STEPS)
+            count = sim.k.count + min(arguments.whole("n", n), 2 * MOST_STEPS)
             self._go(self._moment(sim.clock.of_steps(count)) if n else sim.clock.moment)
         return self
 
@@ -198,11 +218,13 @@ class World:
         """Advance to the next collective transition and take just that one.
 
         It looks `within` seconds ahead, or else 100,000 steps and then warns.
+
+        >>> world.next_transition(within=60).transitions.tail(1)
         """
         with self._changing() as sim:
             ahead = 100_000 * self.dt if within is None else within
             before = sim.log.groups
-            stop = self._after(check.number("within", ahead, zero=True))
+            stop = self._after(arguments.number("within", ahead, 0))
             self._go(stop, None if within is None else False, bool)
             if within is None and sim.log.groups == before:
                 message = f"No transition came within {ahead:g} s; within= says how far to look."
@@ -220,6 +242,8 @@ class World:
     ) -> bool:
         """Run until one thing happens, and say whether it did `within` so many seconds.
 
+        Give one of: a `condition` in SHIFT, a `transition`, an `event`, or a `state` to enter.
+
         >>> world.run_until("exists c in components(Car) : v(c) > 30")
         >>> world.run_until(transition="Car: cruise -> brake")  # or any of "Car"
         >>> world.run_until(event="Car.leave")  # or anyone's "leave"
@@ -227,7 +251,7 @@ class World:
         """
         with self._changing() as sim:
             goal = Goal(sim, self._model, condition, transition, event, state)
-            stop = self._after(check.number("within", within, zero=True))
+            stop = self._after(arguments.number("within", within, 0))
             self._sliced(stop, None, lambda deadline: goal.pursue(stop, deadline))
             return goal.met
 
@@ -281,7 +305,10 @@ class World:
             bar.show(clock.now, last=True)
 
     def reset(self, *, globals: Mapping[str, object] | None = None) -> Self:
-        """Start again with the same seed, and with new initial values for any `globals`."""
+        """Start again with the same seed, and with new initial values for any `globals`.
+
+        >>> world.reset(globals={"gain": 3}).run(10)
+        """
         with self._changing() as old:
             try:
                 self._start(self._overrides, globals)
@@ -292,12 +319,22 @@ class World:
         return self
 
     def snapshot(self) -> Snapshot:
-        """This moment, random numbers and recorded history included."""
+        """This moment, random numbers and recorded history included.
+
+        >>> saved = world.snapshot()
+        >>> world.run(10).restore(saved)
+        """
         with self._changing() as sim:
             return Snapshot(sim.clock.now, self, sim, State(sim))
 
     def restore(self, snapshot: Snapshot) -> Self:
-        """Go back, or forward, to a snapshot. From there the run repeats exactly."""
+        """Go back, or forward, to a snapshot. From there the run repeats exactly.
+
+        `snapshot` is what `snapshot()` of this same world returned.
+
+        >>> saved = world.snapshot()
+        >>> world.run(10).restore(saved)
+        """
         if not isinstance(snapshot, Snapshot) or snapshot._world is not self:
             raise ArgumentError("restore needs what this same world's snapshot() returned.")
         with self._changing():
@@ -330,7 +367,12 @@ class World:
         return list(self._program.types)
 
     def trace(self, name: str | ModelType, *, since: float = 0.0) -> pd.DataFrame:
-        """The history of a type: a row a component and sample, and one on each side of a jump."""
+        """The history of a type: a row a component and sample, and one on each side of a jump.
+
+        `name` is the type or its name. `since` leaves out the rows before that time.
+
+        >>> world.trace("Car", since=60).groupby("id").x.max()
+        """
         from shift_nb.api import frames
 
         with self._changing() as sim:
@@ -341,7 +383,7 @@ class World:
                     "Use record=True, or a sampling interval such as record=0.5."
                 )
             sim.publish()
-            since = check.number("since", since, zero=True)
+            since = arguments.number("since", since, 0)
             return frames.trace(sim, sim.recorder, shape, since)
 
     @property
@@ -356,7 +398,12 @@ class World:
             return frames.transitions(self._simulation, last)
 
     def create(self, name: str | ModelType, /, **values: object) -> Handle:
-        """Create a component, as SHIFT's `create` does: `world.create("Car", x=0)`."""
+        """Create a component, as SHIFT's `create` does, and return its handle.
+
+        `name` is the type or its name, and `values` are initial values of its variables.
+
+        >>> car = world.create("Car", x=0, speed=20)
+        """
         with self._changing() as sim:
             shape = self._shape(name)
             slots = [self._access.slot(shape, variable) for variable in values]
@@ -364,7 +411,12 @@ class World:
             return self._access.wrap(sim.create(shape, slots, given))
 
     def component(self, id: int | Handle) -> Handle:
-        """The handle of the component with this id."""
+        """The handle of the component with this id.
+
+        `id` is as in the index of `world["Car"]`. A handle is accepted too.
+
+        >>> world.component(0).state
+        """
         with self._lock:
             try:
                 found = self._access.unwrap(id)
@@ -379,68 +431,127 @@ class World:
             return self._access.wrap(found)
 
     def why(self, component: int | Handle) -> Explanation:
-        """What holds back each transition out of the component's state."""
+        """What holds back each transition out of the component's state.
+
+        `component` is an id or a handle.
+
+        >>> world.why(world.globals["car"])
+        """
         with self._changing() as sim:
             return explain(sim, self.component(component)._current())
 
     def plot(self, *variables: str | Sequence[str], **options: Any) -> Axes:
-        """Plot recorded variables, a line a component, and return the matplotlib Axes.
+        """Plot recorded variables, a line for each component, and return the matplotlib Axes.
 
-        Options: `x` (a variable in place of time), `ids`, `color`, `shade` (by discrete state),
-        `since`, `until`, `ax`, and matplotlib's line styles.
+        Args:
+            variables: Such as "Car.v". "v" will do if one type has it; "Car" is all its
+                continuous variables.
+            x: A variable for the horizontal axis in place of time: a phase portrait or a path.
+            ids: The components to draw, as ids or handles. By default all, exited ones included.
+            color: "state", "type", a variable, or a matplotlib colour.
+            shade: Shade the background by the discrete state of the one component drawn.
+            since, until: The range of time to draw.
+            ax: Axes to draw in.
+
+        Other options go to matplotlib: `label`, `linewidth`, `linestyle`, `alpha` and so on.
 
         >>> world.plot("Ball.y", shade=True)
         >>> world.plot("Ball.v", x="y")
         """
-        # The views are slow to import, so each is fetched when it is first used.
-        from shift_nb.views.plots.lines import plot
-
-        return plot(self, *variables, **options)
+        return cast("Axes", fetch_view("plot")(self, *variables, **options))
 
     def timeline(self, *types: str | Sequence[str], **options: Any) -> Axes:
-        """Draw the discrete states over time. Options: `ids`, `since`, `until`, `ax`.
+        """Draw a bar for each component, coloured by its discrete state, and return the Axes.
+
+        A tick marks each transition that leaves the state as it was.
+
+        Args:
+            types: The types to draw. By default all that have transitions.
+            ids: The components to draw, as ids or handles.
+            since, until: The range of time to draw.
+            ax: Axes to draw in.
 
         >>> world.timeline("Car", since=60)
         """
-        from shift_nb.views.plots.timeline import timeline
-
-        return timeline(self, *types, **options)
+        return cast("Axes", fetch_view("timeline")(self, *types, **options))
 
     def network(self, *types: str | Sequence[str], **options: Any) -> Axes:
-        """Draw the live components and their links. Options: `ids`, `links`, `x`, `y`, `ax`.
+        """Draw a dot for each live component and an arrow for each link, and return the Axes.
+
+        Args:
+            types: The types to draw. By default all.
+            ids: The components to draw, as ids or handles.
+            links: The variables to draw: links, or sets or arrays of links. By default all.
+            x, y: Variables that place the dots. By default linked components lie near each other.
+            ax: Axes to draw in.
 
         >>> world.network("Car", links="leader", x="x")
         """
-        from shift_nb.views.plots.network import network
-
-        return network(self, *types, **options)
+        return cast("Axes", fetch_view("network")(self, *types, **options))
 
     def animate(self, *types: Any, **options: Any) -> Any:
-        """Play the recorded run in the browser; `.save(path)` writes HTML, GIF or MP4.
+        """Play the recorded run in the browser. `.save(path)` writes HTML, GIF, MP4 or PNG.
 
-        `x`, `y`, `heading`, `size` and `color` name variables; docs/watching.md has the rest.
+        Args:
+            types: A type, a list, or a dict of options by type. By default those with a position.
+            x, y: A variable, "time", "id" or a number; False leaves the axis out. By default
+                they are found by name.
+            size: A dot's diameter or a vehicle's (length, width), as numbers or variables.
+            heading: Radians from the x axis towards the y axis, or a direction (dx, dy).
+            color: "state" (the default), "type", "id", a variable or a colour.
+            color_range: (low, high) of the colour scale.
+            links: Link or set variables to draw as lines; True for all.
+            hover: Variables to show under the pointer; True for all.
+            trail: Simulated seconds of path behind each component.
+            backdrop: A `Backdrop` to draw behind the components.
+            view: (x0, x1) or (x0, x1, y0, y1) to open on.
+            stretch: How many times y is magnified; 1 is true scale.
+            follow: A component, or its id, to keep in the middle.
+            speed: Simulated seconds in a second of play.
+            height: Of the scene, in pixels.
+            since, until: The range of time to play. By default the whole run.
+            megabytes: The most that the recorded motion may take in the page. By default 3.
+
+        `world.scene` is a dict of defaults for these options.
 
         >>> world.run(60).animate("Car", size=(4.5, 1.8), color="speed")
         """
-        from shift_nb.views.animation.player import animate
-
-        return animate(self, *types, **options)
+        return fetch_view("animate")(self, *types, **options)
 
     def dashboard(self, *types: Any, **options: Any) -> Any:
         """A widget that plays, steps, rewinds and steers this world.
 
-        It takes the options of `animate`, and `sliders` and `traces`; see docs/watching.md.
+        Args:
+            types: A type, a list, or a dict of options by type. By default those with a position.
+            x, y: A variable, "time", "id" or a number; False leaves the axis out. By default
+                they are found by name.
+            size: A dot's diameter or a vehicle's (length, width), as numbers or variables.
+            heading: Radians from the x axis towards the y axis, or a direction (dx, dy).
+            color: "state" (the default), "type", "id", a variable or a colour.
+            color_range: (low, high) of the colour scale.
+            links: Link or set variables to draw as lines; True for all.
+            hover: Variables to show under the pointer; True for all.
+            trail: Simulated seconds of path behind each component.
+            backdrop: A `Backdrop` to draw behind the components.
+            view: (x0, x1) or (x0, x1, y0, y1) to open on.
+            stretch: How many times y is magnified; 1 is true scale.
+            follow: A component, or its id, to keep in the middle.
+            speed: Simulated seconds in a second of play.
+            height: Of the scene, in pixels.
+            sliders: A list of names, or a dict from a name to (low, high) or (low, high, step).
+                A name is a global, "link.input" for the component that a global links to, or
+                (component, "input"). By default up to 12 numeric and logical globals.
+            traces: Up to four of "Type.variable" or a global's name, to plot as it runs.
+            window: Simulated seconds that the traces span.
+
+        `world.scene` is a dict of defaults for these options.
 
         >>> world.dashboard(sliders={"gain": (0, 2)}, traces="Car.speed")
         """
-        from shift_nb.views.dashboard.widget import dashboard
-
-        return dashboard(self, *types, **options)
+        return fetch_view("dashboard")(self, *types, **options)
 
     def _repr_html_(self) -> str:
-        from shift_nb.views.summaries import world_html
-
-        return world_html(self)
+        return cast(str, fetch_view("world_html")(self))
 
     def __repr__(self) -> str:
         with self._lock:

@@ -1,4 +1,7 @@
-"""Fresh copies of a model's Python functions for each run of a sweep, here or in a worker."""
+"""Isolates the runs of a sweep from one another, in this process or in a worker.
+
+`sweep` gives a `Copier` the model and its options, and gets a fresh copy of them for each run.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from shift_nb.api import access
 from shift_nb.api.model import Model
 
 _RANDOM_MODULE, _RANDOM_GENERATOR, _NUMPY_GENERATOR = range(3)
 
 
-class Parcel:
-    """A value of which `open` gives a new copy each time, with what its functions refer to.
+class Copier:
+    """Holds a pickled value. `copy` gives a deep copy, including what its functions refer to.
 
     A function that draws from the notebook's random generator therefore starts every run from
     the same state, whichever runs went before it in the same process. Compiled models are shared
@@ -28,30 +32,30 @@ class Parcel:
     def __init__(self, value: object) -> None:
         self._shared: list[Any] = []
         stream = BytesIO()
-        _Packer(stream, self._shared).dump(value)
+        _Pickler(stream, self._shared).dump(value)
         self._data = stream.getvalue()
 
-    def open(self, seed: int) -> Any:
+    def copy(self, seed: int) -> Any:
         """In the copy, Python's `random` is a generator of its own with this seed."""
-        return _Unpacker(BytesIO(self._data), self._shared, random.Random(seed)).load()
+        return _Unpickler(BytesIO(self._data), self._shared, random.Random(seed)).load()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (self._data, cloudpickle.dumps(self._shared))
+        return _unpickle_copier, (self._data, cloudpickle.dumps(self._shared))
 
 
 @lru_cache(maxsize=2)
-def _arrive(data: bytes, shared: bytes) -> Parcel:
+def _unpickle_copier(data: bytes, shared: bytes) -> Copier:
     """Cached, so that a worker compiles the model once for all its runs."""
-    parcel = Parcel.__new__(Parcel)
-    parcel._data, parcel._shared = data, pickle.loads(shared)
-    return parcel
+    copier = Copier.__new__(Copier)
+    copier._data, copier._shared = data, pickle.loads(shared)
+    return copier
 
 
 def _generator_behind(function: object) -> object:
     return getattr(function, "__self__", function)
 
 
-class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, stream: BytesIO, shared: list[Any]) -> None:
         super().__init__(stream)
         self.shared = shared
@@ -64,7 +68,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if value is _generator_behind(np.random.normal):
             return _NUMPY_GENERATOR
         if isinstance(value, Model):
-            self.shared.append(value._with_functions({}))
+            self.shared.append(access.with_functions(value, {}))
             return len(self.shared) - 1, dict(value.functions)
         if isinstance(value, type):
             self.shared.append(value)
@@ -72,7 +76,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return None
 
 
-class _Unpacker(pickle.Unpickler):
+class _Unpickler(pickle.Unpickler):
     def __init__(self, stream: BytesIO, shared: list[Any], generator: random.Random) -> None:
         super().__init__(stream)
         self.shared = shared
@@ -91,4 +95,4 @@ class _Unpacker(pickle.Unpickler):
             return _generator_behind(np.random.normal)
         place, functions = pid
         value = self.shared[place]
-        return value if functions is None else value._with_functions(functions)
+        return value if functions is None else access.with_functions(value, functions)

@@ -1,11 +1,14 @@
-"""Many runs of one model, a row of a DataFrame each."""
+"""`sweep`: many runs of one model.
+
+Users pass a model, the values and seeds to try and a function that measures a world. They get a
+DataFrame with a row for each run.
+"""
 
 from __future__ import annotations
 
 import inspect
 import pickle
 import random
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
@@ -21,7 +24,7 @@ from shift_nb.api.model import Model
 from shift_nb.api.progress import QUIET_SECONDS
 from shift_nb.api.world import World
 from shift_nb.arguments import number, whole
-from shift_nb.errors import ArgumentError, ShiftWarning, SimulationError
+from shift_nb.errors import ArgumentError, SimulationError, warn
 from shift_nb.suggestions import unknown
 
 if TYPE_CHECKING:
@@ -61,14 +64,13 @@ def sweep(
         A row a run: the values varied, `seed`, and the measures. If some runs fail, their
         measures are missing and a last column, `error`, says why.
 
-    Example:
-        sweep(model, {"gain": [1, 2]}, until=60, measure=lambda w: {"v": w["Car"].v.mean()})
+    >>> sweep(model, {"gain": [1, 2]}, until=60, measure=lambda w: {"v": w["Car"].v.mean()})
     """
     from tqdm import tqdm
 
     _check_arguments(model, until, measure, jobs)
     values = _values(vary)
-    seeds = [whole("A seed", seed) for seed in _listed(seeds, "seeds=", "range(10)")]
+    seeds = [whole("A seed", seed) for seed in _as_list(seeds, "seeds=", "range(10)")]
     if isinstance(model, Model):
         _check_model(model, values, seeds[0], world_options)
     else:
@@ -93,8 +95,8 @@ def _check_arguments(model: object, until: object, measure: object, jobs: object
         raise ArgumentError(
             f"sweep needs a model, or a function that returns a World, not {model!r:.80}.{advice}"
         )
-    number("until=", until, zero=True)
-    if not callable(measure) or _misfit(measure, None):
+    number("until=", until, 0)
+    if not callable(measure) or _call_error(measure, None):
         raise ArgumentError(
             "measure= is a function that takes a world and returns a dict, "
             f'such as lambda world: {{"cars": len(world["Car"])}}, not {measure!r:.80}.'
@@ -103,7 +105,7 @@ def _check_arguments(model: object, until: object, measure: object, jobs: object
         raise ArgumentError(f"jobs= is a number of processes, or -1 for all, not {jobs!r}.")
 
 
-def _misfit(function: Callable[..., object], /, *arguments: object, **keywords: object) -> str:
+def _call_error(function: Callable[..., object], /, *arguments: object, **keywords: object) -> str:
     """Why the function cannot be called so, or nothing if it can or does not say."""
     try:
         signature = inspect.signature(function)
@@ -116,7 +118,7 @@ def _misfit(function: Callable[..., object], /, *arguments: object, **keywords: 
     return ""
 
 
-def _listed(given: object, what: str, example: str) -> list[Any]:
+def _as_list(given: object, what: str, example: str) -> list[Any]:
     if isinstance(given, str | Mapping) or not np.iterable(given):
         raise ArgumentError(f"{what} must be a list, such as {example}, not {given!r:.80}.")
     items = [item.item() if isinstance(item, np.generic) else item for item in given]
@@ -133,7 +135,7 @@ def _values(vary: object) -> dict[str, list[Any]]:
     if "seed" in vary:
         raise ArgumentError("Give the seeds apart from the other values, as in seeds=range(10).")
     return {
-        name: _listed(given, f"The values of {name!r}", "[1, 2]") for name, given in vary.items()
+        name: _as_list(given, f"The values of {name!r}", "[1, 2]") for name, given in vary.items()
     }
 
 
@@ -154,7 +156,7 @@ def _check_model(
         raise ArgumentError(f"globals= must be a dict, not {options['globals']!r:.80}.")
     first = {name: given[0] for name, given in values.items()}
     with suppress(SimulationError), _seeded(seed):  # a run that fails at its start is a row too
-        world = _build(_fresh((model, options))(seed), first, seed)
+        world = _build(_copy_per_seed((model, options))(seed), first, seed)
         for name, given in values.items():
             for value in given:
                 world.globals[name] = value
@@ -167,29 +169,31 @@ def _check_builder(
         raise ArgumentError("sweep has no option 'seed'. Did you mean 'seeds'?")
     if twice := values.keys() & options.keys():
         raise ArgumentError(f"{min(twice)!r} is both varied and fixed. Give it once.")
-    if reason := _misfit(builder, **values, **options, seed=0):
+    if reason := _call_error(builder, **values, **options, seed=0):
         name = getattr(builder, "__name__", "the function")
         call = ", ".join(f"{each}=..." for each in [*values, "seed", *options])
         raise ArgumentError(f"sweep cannot call {name}({call}): {reason}.")
 
 
-def _fresh(value: object) -> Callable[[int], Any]:
+def _copy_per_seed(value: object) -> Callable[[int], Any]:
     """A copy of the value for each seed, or the value itself if it cannot be copied."""
-    from shift_nb.experiments.isolation import Parcel
+    from shift_nb.experiments.isolation import Copier
 
     try:
-        parcel = Parcel(value)
-        parcel.open(0)
+        copier = Copier(value)
+        copier.copy(0)
     except Exception:  # pickling runs the user's code, which may raise anything
         return lambda seed: value
-    return parcel.open
+    return copier.copy
 
 
 def _build(scenario: tuple[Any, dict[str, Any]], varied: dict[str, Any], seed: int) -> World:
-    model, options = scenario
+    model = scenario[0]
+    options: dict[str, Any] = scenario[1]
     if isinstance(model, Model):
         start = {**(options.get("globals") or {}), **varied}
-        return World(model, seed=seed, **(options | {"globals": start}))
+        options = options | {"globals": start}
+        return World(model, seed=seed, **options)
     world = model(**varied, seed=seed, **options)
     if not isinstance(world, World):
         raise ArgumentError(f"The function must return a World, not {world!r:.80}.")
@@ -224,7 +228,7 @@ class _Study:
         import cloudpickle
         from joblib import effective_n_jobs
 
-        study = cls(_fresh((model, options)), until, measure)
+        study = cls(_copy_per_seed((model, options)), until, measure)
         if effective_n_jobs(jobs) > 1:
             for what, part in (("The model", study.scenario), ("measure", measure)):
                 try:
@@ -287,23 +291,21 @@ def _table(cases: list[_Case], outcomes: list[_Outcome]) -> pd.DataFrame:
     for (varied, seed), outcome in zip(cases, outcomes, strict=True):
         row = {**varied, "seed": seed}
         for name, value in () if isinstance(outcome, str) else outcome.items():
-            row[_free(name, row)] = value
+            row[_unused_name(name, row)] = value
         rows.append(row)
     table = pd.DataFrame(rows)
     errors = [outcome if isinstance(outcome, str) else None for outcome in outcomes]
     if failed := [error for error in errors if error is not None]:
-        column = _free("error", table.columns)
+        column = _unused_name("error", table.columns)
         table[column] = errors
-        warnings.warn(
+        warn(
             f"{len(failed)} of {len(rows)} runs failed; the column {column!r} says why. "
-            f"The first: {failed[0]}",
-            ShiftWarning,
-            stacklevel=3,
+            f"The first: {failed[0]}"
         )
     return table
 
 
-def _free(name: str, taken: Iterable[object]) -> str:
+def _unused_name(name: str, taken: Iterable[object]) -> str:
     while name in taken:
         name += "_"
     return name

@@ -1,5 +1,8 @@
 """How cells add up to a model as they are run, edited and run again, in any order.
 
+`Session` adds or removes the text of a cell, and gets new `Cells`, which give the definitions and
+macros to compile.
+
 Everything here is immutable, so a cell that fails leaves no trace.
 """
 
@@ -12,7 +15,7 @@ from functools import cached_property
 from os.path import realpath
 from pathlib import Path
 
-from shift_nb.api.model import given_macros
+from shift_nb.compiler.compile_options import given_macros
 from shift_nb.syntax.definitions import Cell, Definition, parse_cell
 from shift_nb.syntax.macros import Macro
 from shift_nb.syntax.preprocessor import Context
@@ -132,10 +135,10 @@ class Cells:
         new = Parsed.read(typed, _macros(others))
         kept = {id: each.yielding_to(new) for id, each in others.items()}
         order = tuple(dict.fromkeys([*self.order, typed.id]))
-        return Cells(_settle({**kept, typed.id: new}, wanted), order)
+        return Cells(_reparse({**kept, typed.id: new}, wanted), order)
 
     def without_cell(self, id: Hashable) -> Cells:
-        return Cells(_settle(self._others(id), ()), tuple(i for i in self.order if i != id))
+        return Cells(_reparse(self._others(id), ()), tuple(i for i in self.order if i != id))
 
     def _others(self, id: Hashable) -> dict[Hashable, Parsed]:
         return {other: each for other, each in self.parsed.items() if other != id}
@@ -146,7 +149,7 @@ def _macros(cells: Mapping[Hashable, Parsed], but: Parsed | None = None) -> dict
     return {name: macro for each in others for name, macro in each.macros.items()}
 
 
-def _settle(cells: dict[Hashable, Parsed], wanted: Collection[str]) -> dict[Hashable, Parsed]:
+def _reparse(cells: dict[Hashable, Parsed], wanted: Collection[str]) -> dict[Hashable, Parsed]:
     """Read again each cell whose macros have changed.
 
     A new macro reaches an older cell only to supply an undefined name: it must not rewrite a

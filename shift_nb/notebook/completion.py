@@ -1,4 +1,8 @@
-"""Tab completion inside `%%shift` cells."""
+"""Tab completion inside `%%shift` cells.
+
+IPython calls the matcher with the cell and the cursor's position, and gets keywords and the names
+in the session's model.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,7 @@ from typing import Any
 
 from IPython.core.completer import CompletionContext, SimpleCompletion, context_matcher
 
+from shift_nb.api import access
 from shift_nb.api.model import Model
 from shift_nb.compiler.predefined import FUNCTIONS, TYPES
 from shift_nb.notebook.session import Session
@@ -66,7 +71,7 @@ def _offers(line: str, text: str, session: Session, name: str) -> tuple[str, lis
 
 
 def _names(model: Model) -> Iterator[tuple[str, str]]:
-    program = model._draft()
+    program = access.draft_program(model)
     for owner in (program.top, *program.types.values()):
         yield from ((each.name, "instance") for each in owner.variables if not each.hidden)
         yield from ((state.name, "property") for state in owner.states)

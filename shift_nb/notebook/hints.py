@@ -1,4 +1,7 @@
-"""Advice for SHIFT that was run as Python, and for Python that was run as SHIFT."""
+"""Advice for SHIFT that was run as Python, and for Python that was run as SHIFT.
+
+The magics and the session pass a failed cell or its error, and get a note to show with the error.
+"""
 
 from __future__ import annotations
 

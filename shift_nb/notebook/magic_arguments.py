@@ -1,4 +1,7 @@
-"""The compiler's options, as the magics and the command line both take them."""
+"""The compiler's options, as the magics and the command line both take them.
+
+`magics` and `cli` pass their ArgumentParser, and the options are added to it.
+"""
 
 import os
 from argparse import ArgumentParser

@@ -1,4 +1,7 @@
-"""The cell magic `%%shift` and the line magic `%shift_load`."""
+"""The cell magic `%%shift` and the line magic `%shift_load`.
+
+IPython calls them with the cell's text. They parse the options and hand the text to the `Session`.
+"""
 
 from __future__ import annotations
 
@@ -102,7 +105,13 @@ class ShiftMagics(Magics):
 
             %shift_load FILE [name] [-D NAME[=VALUE]]... [-I FOLDER]...
 
-        Run it again after editing the file. `%%shift?` explains the name and the options.
+        The model is bound to the Python variable `name` (by default `model`). -D sets a macro, as
+        #define does, and -I adds a folder for #include to search. Run it again after editing the
+        file.
+
+        Example::
+
+            %shift_load platoon.shift platoon -D N=50
         """
         options = _Line("%shift_load", "FILE").read(line)
         path = absolute(options.FILE)

@@ -1,4 +1,8 @@
-"""The models of one notebook, and the Python variables that are bound to them."""
+"""The models of one notebook, and the Python variables that are bound to them.
+
+The magics pass a model's name and a cell. `Session` compiles the model again, binds it and its
+types in the user's namespace, and prints any warnings.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakSet
 
+from shift_nb.api import access
 from shift_nb.api.model import Model, ModelType
 from shift_nb.errors import ArgumentError, CompileError
 from shift_nb.notebook.cells import Cells, Parsed, Typed
@@ -49,7 +54,7 @@ class Session:
         """Add a cell to a model, or raise and change nothing."""
         self._check_free(name)
         old, before = self.model(name), self.cells(name)
-        wanted = {each.name for each in old._undefined()} if old else set()
+        wanted = {each.name for each in access.undefined_names(old)} if old else set()
         try:
             cells = before.with_cell(typed, wanted)
             model = self._compile(cells)
@@ -62,8 +67,13 @@ class Session:
         self._publish(name, cells, model, outdates=not _repeats(typed, before, cells))
         parsed = cells.parsed[typed.id]
         self._claim_type_names(name, model, parsed)
-        known = set(old._warnings()) if old else set()
-        fresh = [w for w in model._warnings() if w not in known or w.place.file == typed.label]
+        known = set(access.compiler_warnings(old)) if old else set()
+        fresh = [
+            w
+            for w in access.compiler_warnings(model)
+            if w not in known or w.place.file == typed.label
+        ]
+        # Printed, since Python would show a warning only once and name a line of IPython.
         for problem in (*parsed.cell.warnings, *fresh):
             print(f"Warning: {problem}", file=sys.stderr)
         _note_undefined(model, typed)
@@ -107,9 +117,9 @@ class Session:
         named = self._models.setdefault(name, _Named(cells, model))
         if outdates:
             while named.current:
-                named.current.pop()._mark_outdated()
+                access.mark_outdated(named.current.pop())
         for type_name, bound in list(self._types.items()):
-            if bound._model is named.model and self._is_free(type_name):
+            if access.model_of(bound) is named.model and self._is_free(type_name):
                 self._namespace.pop(type_name, None)
                 del self._types[type_name]
         named.cells, named.model = cells, model
@@ -163,9 +173,9 @@ def _unchanged(name: str, error: CompileError, typed: Typed, before: Cells) -> s
 
 
 def _note_undefined(model: Model, typed: Typed) -> None:
-    """One line: most such names are only waiting for a later cell, though some are slips."""
+    """One line: most such names are only waiting for a later cell, though some are typos."""
     notes: dict[str, str] = {}
-    for each in model._undefined():
+    for each in access.undefined_names(model):
         place, note = each.problem.place, each.name
         near = re.match(r"Did you mean '(\w+)'", each.problem.hint)
         if near and near[1] not in KEYWORDS and place.file == typed.label:

@@ -1,4 +1,8 @@
-"""What lies still behind the components of a scene: roads, walls, labels."""
+"""`Backdrop`: the static background of a scene, such as roads, walls and labels.
+
+Users and the highway library add shapes to one. A scene draws it with matplotlib, or sends it to
+the browser.
+"""
 
 from __future__ import annotations
 
@@ -30,14 +34,24 @@ class Backdrop:
         self._texts: list[dict[str, Any]] = []
 
     def polygon(self, points: ArrayLike, fill: str = "#88888850") -> Backdrop:
-        """Add a filled shape with these (x, y) corners."""
+        """Add a filled shape with these (x, y) corners.
+
+        `points` has three corners or more, and `fill` is a colour.
+
+        >>> Backdrop().polygon([(0, 0), (10, 0), (5, 8)], fill="green")
+        """
         self._shapes.append({"points": _points(points, 3, "A polygon"), "fill": as_hex(fill)})
         return self
 
     def line(
         self, points: ArrayLike, color: str = "#888888", width: float = 1.0, dashed: bool = False
     ) -> Backdrop:
-        """Add a line through these (x, y) points. `width` is in pixels, whatever the zoom."""
+        """Add a line through these (x, y) `points`. `width` is in pixels, whatever the zoom.
+
+        `color` is any matplotlib colour, and `dashed` breaks the line into dashes.
+
+        >>> Backdrop().line([(0, 0), (100, 0)], color="white", dashed=True)
+        """
         if not (isinstance(width, int | float) and 0 < width < np.inf):
             raise ArgumentError(f"A line's width is a positive number of pixels, not {width!r}.")
         style = {"color": as_hex(color), "width": width, "dashed": bool(dashed)}
@@ -45,13 +59,19 @@ class Backdrop:
         return self
 
     def text(self, x: float, y: float, text: str) -> Backdrop:
-        """Add a label centred on (x, y). In a scene, one that would cover another is left out."""
+        """Add `text` centred on (`x`, `y`). A scene leaves it out if it would cover another.
+
+        >>> Backdrop().text(50, 6, "Main Street")
+        """
         [(x, y)] = _points([(x, y)], 1, "A text")
         self._texts.append({"x": x, "y": y, "text": str(text)})
         return self
 
     def draw(self, ax: Axes) -> Axes:
-        """Draw on matplotlib axes, behind whatever else they hold."""
+        """Draw on the matplotlib Axes `ax`, behind whatever else they hold, and return them.
+
+        >>> Backdrop().line([(0, 0), (100, 0)]).draw(world.plot("Car.y", x="x"))
+        """
         from matplotlib.patches import Polygon
 
         for shape in self._shapes:
@@ -74,12 +94,19 @@ class Backdrop:
             ax.yaxis.set_inverted(True)
         return ax
 
-    def _corners(self) -> list[list[float]]:
-        corners = [point for shape in self._shapes for point in shape["points"]]
-        return corners + [[label["x"], label["y"]] for label in self._texts]
-
     def __repr__(self) -> str:
         return f"<Backdrop of {len(self._shapes)} shapes and {len(self._texts)} texts>"
+
+
+def all_points(backdrop: Backdrop) -> list[list[float]]:
+    """Every corner of a shape and position of a text, from which a scene takes its extent."""
+    corners = [point for shape in backdrop._shapes for point in shape["points"]]
+    return corners + [[label["x"], label["y"]] for label in backdrop._texts]
+
+
+def as_json(backdrop: Backdrop) -> dict[str, Any]:
+    """The backdrop in the form that the browser draws."""
+    return {"shapes": backdrop._shapes, "texts": backdrop._texts}
 
 
 def _points(points: ArrayLike, least: int, what: str) -> list[list[float]]:

@@ -1,4 +1,8 @@
-"""What goes to the browser: the scripts, the style sheets and packed arrays."""
+"""What goes to the browser: the scripts, the style sheets and packed arrays.
+
+The animation and the dashboard pass file names or NumPy arrays, and get text to embed in a page or
+a message.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Colours that colour-blind viewers can tell apart, on a light page and on a dark one."""
+"""Colours that colour-blind viewers can tell apart, on a light page and on a dark one.
+
+The views pass an index, a type's states or a user's colour, and get hex codes.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""From the names and ids that a user gives a picture to the rows that it shows."""
+"""Resolves the type names, ids and time ranges that a user gives a view.
+
+The plots and scenes pass those arguments with the world, and get component types, variables and
+lists of ids, or an error that names the mistake.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from shift_nb.api.frames import RESERVED
+from shift_nb.api.access import RESERVED
 from shift_nb.compiler.typed import ComponentType, Variable
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown

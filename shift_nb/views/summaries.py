@@ -1,5 +1,7 @@
 """How a model, a type, a world and a handle look as the result of a notebook cell.
 
+Their `_repr_html_` methods pass the object, and get HTML.
+
 The pages use only tables, images and a few inline styles: those survive in an untrusted notebook
 and on GitHub, and take the colours of the theme.
 """
@@ -11,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
+from shift_nb.api import access
 from shift_nb.api.handles import Handle
 from shift_nb.compiler.typed import ComponentType, Variable
 from shift_nb.errors import ShiftError
@@ -29,7 +32,7 @@ _LEFT = 'style="text-align:left"'
 
 def model_html(model: Model) -> str:
     """The types, globals and functions of a model, finished or not."""
-    program = model._draft()
+    program = access.draft_program(model)
     types = [
         (
             _title(each),
@@ -43,10 +46,10 @@ def model_html(model: Model) -> str:
         (f"{name}({', '.join(map(str, each.parameters))}) -> {each.result}",)
         for name, each in program.functions.items()
     ]
-    undefined = list(dict.fromkeys(each.name for each in model._undefined()))
+    undefined = list(dict.fromkeys(each.name for each in access.undefined_names(model)))
     return _page(
         _heading("Model", _count(len(types), "type")),
-        _note("A cell has since replaced this model.") * model._outdated(),
+        _note("A cell has since replaced this model.") * access.is_outdated(model),
         _note(f"Not defined yet: {_few(undefined)}.") * bool(undefined),
         _table(("type", "states", "variables", "events"), types),
         _table(("global", "type", "initial value"), _declarations(program.top)),
@@ -81,7 +84,7 @@ def type_html(component_type: ComponentType) -> str:
 
 def world_html(world: World) -> str:
     """The time, the live components by type and state, and the globals."""
-    with world._lock:
+    with access.lock(world):
         rows, total = [], 0
         for name in world.model.program.types:
             frame = world[name]
@@ -97,7 +100,7 @@ def world_html(world: World) -> str:
     outdated = "The model has changed since. Make a new World to run the new one."
     return _page(
         _heading(f"World at time {time:.10g}", f"{_count(total, 'live component')}; {settings}"),
-        _note(outdated) * world.model._outdated(),
+        _note(outdated) * access.is_outdated(world.model),
         _table(("type", "live", "states"), rows),
         _table(("global", "value"), values),
     )
@@ -106,7 +109,7 @@ def world_html(world: World) -> str:
 def handle_html(handle: Handle) -> str:
     """A component's state and the values of its variables."""
     rows = []
-    for variable in _visible(handle._component.mode.shape.type):
+    for variable in _visible(access.type_of(handle)):
         try:
             value = _value(handle[variable.name])
         except ShiftError as error:  # such as a definition that reads through a nil link

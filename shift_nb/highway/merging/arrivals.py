@@ -1,4 +1,8 @@
-"""Lists of arrivals for the merging study: read as spreadsheets save them, or drawn at random."""
+"""Lists of arrivals for the merging study: read as spreadsheets save them, or drawn at random.
+
+`read_arrivals` takes a CSV file or a DataFrame from `merge_study`, and checks it. `random_arrivals`
+takes headways from the user. Both give a DataFrame of ids, times, lanes and speeds.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from shift_nb.arguments import number, whole
 from shift_nb.errors import ArgumentError
-from shift_nb.highway.arguments import number, whole
 from shift_nb.suggestions import nearest
 from shift_nb.syntax.source import decode
 
@@ -209,10 +213,16 @@ def random_arrivals(
     A headway `(least, mean)` is `least` seconds plus an exponential time with that mean. The
     defaults bring about 2,040 vehicles an hour. `speed` is one speed, or a range to draw from.
 
+    `main_headway` and `ramp_headway` are those of the two lanes. The same `seed` gives the same
+    list.
+
     >>> list(random_arrivals(30, seed=1, speed=(16, 22)).columns)
     ['id', 'arrival_time', 'lane', 'speed']
     """
-    count, seed = whole("count", count, 1, _MOST_DRAWN), whole("seed", seed, 0)
+    count, seed = (
+        whole("count", count, 1, _MOST_DRAWN, floats=True),
+        whole("seed", seed, 0, floats=True),
+    )
     slowest, fastest = sorted(_pair("speed", (speed, speed) if isinstance(speed, Real) else speed))
     headways = _pair("main_headway", main_headway), _pair("ramp_headway", ramp_headway)
     random = np.random.default_rng(seed)

@@ -1,4 +1,8 @@
-"""The optimal merging plan: the cubic that minimises beta * T + the integral of a**2 / 2."""
+"""The optimal merging plan: the cubic that minimises beta * T + the integral of a**2 / 2.
+
+The SHIFT library calls `optimal_plan` with a vehicle's entry state, its neighbours' plans and the
+limits, and gets the vehicle's plan as a list of numbers.
+"""
 
 from __future__ import annotations
 
@@ -206,6 +210,11 @@ def optimal_plan(
 
     A plan is `[t0, x0, v0, travel time, exit speed, planning step]`. An empty list stands for an
     absent neighbour and, as the result, for a vehicle that must wait.
+
+    The vehicle enters at time `t0`, position `x0` and speed `v0`. `plan_of_P` is the plan of the
+    vehicle admitted just before, and `plan_of_S` that of the one ahead in its lane. `L` is the
+    length of the control zone, `phi` the time headway and `beta` the weight of travel time. Speed
+    stays from `vmin` to `vmax`, and acceleration from `amin` to `amax`. `dt` is the planning step.
 
     >>> plan = optimal_plan(0, 0, 20, [], [], 400, 1.8, 8 / 3, 0, 30, -5.9, 3.7, 0.1)
     >>> round(plan[3], 6), round(plan[4], 6)

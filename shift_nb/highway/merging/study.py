@@ -1,4 +1,8 @@
-"""The merging study: run the library's model `<merging>` on a list of arrivals."""
+"""The merging study: run the library's model `<merging>` on a list of arrivals.
+
+Users pass `merge_study` the arrivals, a controller and parameters, and get a `MergeStudy`: the
+finished world and two tables of results.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,11 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from tqdm import tqdm
 
+from shift_nb.api import access
 from shift_nb.api.model import Model, ModelType, compile_model
 from shift_nb.api.world import World
+from shift_nb.arguments import number, positive
 from shift_nb.errors import ArgumentError, SimulationError
-from shift_nb.highway.arguments import number, positive
 from shift_nb.highway.merging.arrivals import read_arrivals
 from shift_nb.highway.merging.planner import optimal_plan
 from shift_nb.suggestions import unknown
@@ -116,13 +121,13 @@ def _choice(name: str) -> str:
 
 def _model(controller: object) -> Model:
     if isinstance(controller, ModelType):
-        model = controller._model
-        if "Coordinator" not in model or not controller._component_type.is_a("Controller"):
+        model = access.model_of(controller)
+        if "Coordinator" not in model or not access.definition_of(controller).is_a("Controller"):
             raise ArgumentError(
                 f"{controller.name} is no controller for the merge. Write '#include <merging>' "
                 f"and then 'type {controller.name} : Controller {{ ... }}'."
             )
-        return model._extended(_choice(controller.name))
+        return access.extended(model, _choice(controller.name))
     if not isinstance(controller, str) or controller.lower() not in ("cbf", "oc"):
         raise ArgumentError(
             f'controller must be "cbf", "oc" or a subtype of Controller, such as '

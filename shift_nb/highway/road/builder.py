@@ -1,4 +1,8 @@
-"""The road builder."""
+"""`Road`, with which users lay a road piece by piece.
+
+Its methods check their arguments and fill in a `geometry.Plan`, from which it gives SHIFT text, a
+model, a world or a picture.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from shift_nb import limits
+from shift_nb.api import access
 from shift_nb.api.model import Model, compile_model
 from shift_nb.api.world import World
+from shift_nb.arguments import identifier, number, one_of, positive, whole
 from shift_nb.errors import ArgumentError
-from shift_nb.highway.arguments import choice, number, positive, whole, word
-from shift_nb.highway.road import drawing
-from shift_nb.highway.road import shift_text as layout
+from shift_nb.highway.road import drawing, shift_text
 from shift_nb.highway.road.geometry import Column, Obstacle, Plan, Section, Segment, Sink, Source
 
 if TYPE_CHECKING:
@@ -34,6 +38,8 @@ class Road:
     Each method adds to the road and returns it. Lengths and positions are metres along the left
     edge, speeds m/s, angles radians and rates vehicles an hour. Lanes count from 0 at the left.
 
+    The road begins with so many `lanes`, each `lane_width` wide, and with this `speed_limit`.
+
     >>> road = Road(lanes=2).source(rate=900).straight(400).arc(300, radius=200).sink()
     >>> road.length
     700.0
@@ -42,7 +48,9 @@ class Road:
 
     def __init__(self, lanes: int = 1, *, lane_width: float = 4, speed_limit: float = 28) -> None:
         first = Section(
-            0.0, whole("lanes", lanes, 1, _MOST_LANES), positive("speed_limit", speed_limit)
+            0.0,
+            whole("lanes", lanes, 1, _MOST_LANES, floats=True),
+            positive("speed_limit", speed_limit),
         )
         self._plan = Plan(number("lane_width", lane_width, _VEHICLE_WIDTH, 100), [first])
 
@@ -54,7 +62,12 @@ class Road:
     def straight(
         self, length: float, *, grade: float = 0, banking: float = 0, skid: float = 1
     ) -> Road:
-        """Add a straight. `grade` climbs, `banking` lifts the right edge, `skid` is friction."""
+        """Add a straight. `grade` climbs, `banking` lifts the right edge, `skid` is friction.
+
+        `length` is in metres, and `grade` and `banking` are in radians.
+
+        >>> Road().straight(400, grade=0.03)
+        """
         self._plan.sections[-1].segments.append(self._segment(length, 0.0, grade, banking, skid))
         return self
 
@@ -68,9 +81,15 @@ class Road:
         banking: float = 0,
         skid: float = 1,
     ) -> Road:
-        """Add a bend to the "left" or "right". `radius` is that of the left edge."""
+        """Add a bend to the "left" or "right". `radius` is that of the left edge.
+
+        `length` is along that edge too, and `turn` is the direction. `grade` climbs and `banking`
+        lifts the right edge, both in radians. `skid` is friction.
+
+        >>> Road().arc(300, radius=200, turn="right")
+        """
         radius = positive("radius", radius)
-        left = choice("turn", turn, ("left", "right")) == "left"
+        left = one_of("turn", turn, ("left", "right")) == "left"
         section = self._plan.sections[-1]
         width = section.all_lanes * self._plan.lane_width
         if not left and radius <= width:
@@ -88,12 +107,17 @@ class Road:
         return self
 
     def section(self, lanes: int | None = None, *, speed_limit: float | None = None) -> Road:
-        """Begin a new section. Lanes are added or dropped on the right."""
+        """Begin a new section. Lanes are added or dropped on the right.
+
+        The number of `lanes` and the `speed_limit` stay as they were unless given.
+
+        >>> Road(lanes=2).straight(400).section(3, speed_limit=22).straight(400)
+        """
         last = self._plan.sections[-1]
         self._begin(
             Section(
                 self.length,
-                last.lanes if lanes is None else whole("lanes", lanes, 1, _MOST_LANES),
+                last.lanes if lanes is None else whole("lanes", lanes, 1, _MOST_LANES, floats=True),
                 last.speed_limit if speed_limit is None else positive("speed_limit", speed_limit),
             )
         )
@@ -116,14 +140,25 @@ class Road:
         `to` is the name of a sink or an exit, or a mapping of names to shares; by default, the
         last on the road. `first` is the time of the first arrival, or None for a random one.
         `kind` becomes each vehicle's symbol `kind`.
+
+        `rate` is in vehicles an hour, evenly spaced unless `poisson`. `lane` counts from 0 at the
+        left. `name` is the source's name in the global `road`: by default source1, source2 and so
+        on.
+
+        >>> Road().source(rate=1200, poisson=True).straight(500).sink()
         """
-        lane = whole("lane", lane, 0)
+        lane = whole("lane", lane, 0, floats=True)
         name = self._name(name, "source")
         self._plan.sources.append(self._source(name, lane, rate, speed, to, poisson, first, kind))
         return self
 
     def sink(self, name: str | None = None) -> Road:
-        """End here, in any lane, the trips that are bound for this sink."""
+        """End here, in any lane, the trips that are bound for this sink.
+
+        `name` is what a source's `to` calls it: by default sink1, sink2 and so on.
+
+        >>> Road().source(to="town").straight(500).sink("town")
+        """
         if not self.length:
             raise ArgumentError("A sink needs road before it. Add a straight or an arc first.")
         self._plan.sinks.append(Sink(self._name(name, "sink"), self.length, on_ramp=False))
@@ -145,6 +180,13 @@ class Road:
         """Add a straight with an entry ramp on its right, and the ramp's source.
 
         A barrier closes the ramp but for its last `merge` metres, by default half its length.
+
+        The ramp is `length` metres long. Vehicles enter it at `speed`, `rate` an hour, evenly
+        spaced unless `poisson`. `first` is the time of the first, or None for a random one. `to` is
+        the name of a sink or an exit, or a mapping of names to shares. `kind` becomes each
+        vehicle's symbol `kind`, and `name` names the source.
+
+        >>> Road().source().straight(300).entry(rate=400).straight(500).sink()
         """
         segment = self._segment(length, 0.0, 0, 0, 1)
         merge = segment.length / 2 if merge is None else positive("merge", merge)
@@ -163,18 +205,34 @@ class Road:
         return self
 
     def exit(self, name: str | None = None, *, length: float = 200) -> Road:
-        """Add a straight with an exit lane on its right, which ends in a sink."""
+        """Add a straight with an exit lane on its right, which ends in a sink.
+
+        The lane is `length` metres long. `name` is what a source's `to` calls the sink: by default
+        exit1, exit2 and so on.
+
+        >>> Road().source(to="mall").straight(500).exit("mall").straight(300).sink()
+        """
         name = self._name(name, "exit")
         self._ramp("exit", self._segment(length, 0.0, 0, 0, 1))
         self._plan.sinks.append(Sink(name, self.length, on_ramp=True))
         return self
 
     def barrier(self, start: float, end: float, *, lane: int = 0, side: str = "right") -> Road:
-        """Put a wall along the "left" or "right" edge of a lane that has been laid."""
-        return self._obstacle("barrier", start, end, lane, choice("side", side, ("left", "right")))
+        """Put a wall along the "left" or "right" edge of a lane that has been laid.
+
+        It runs from the position `start` to `end`, on that `side` of that `lane`.
+
+        >>> Road(lanes=2).straight(500).barrier(100, 300, lane=0, side="right")
+        """
+        return self._obstacle("barrier", start, end, lane, one_of("side", side, ("left", "right")))
 
     def block(self, start: float, end: float, *, lane: int = 0) -> Road:
-        """Put an obstacle in a lane that has been laid. Sensors do not see it."""
+        """Put an obstacle in a lane that has been laid. Sensors do not see it.
+
+        It fills that `lane` from the position `start` to `end`.
+
+        >>> Road(lanes=2).straight(500).block(200, 210, lane=1)
+        """
         return self._obstacle("block", start, end, lane, "")
 
     def vehicles(
@@ -187,8 +245,14 @@ class Road:
         lane: int = 0,
         kind: str | None = None,
     ) -> Road:
-        """Start with vehicles on the road: one at `at`, and each next `spacing` further back."""
-        count = whole("count", count, 1, limits.COMPONENTS)
+        """Start with vehicles on the road: one at `at`, and each next `spacing` further back.
+
+        There are `count` of them, all in this `lane` and at this `speed`. `kind` becomes each
+        vehicle's symbol `kind`.
+
+        >>> Road().straight(900).vehicles(3, at=500, spacing=50)
+        """
+        count = whole("count", count, 1, limits.COMPONENTS, floats=True)
         at = number("at", at, 0, self.length)
         spacing = number("spacing, from front bumper to front bumper,", spacing, _VEHICLE_LENGTH)
         last = at - (count - 1) * spacing
@@ -197,34 +261,53 @@ class Road:
                 f"{count} vehicles {spacing:g} m apart do not fit on the first {at:g} m of road."
             )
         lane = self._lane("vehicles", lane, last, at)
-        kind = None if kind is None else word("kind", kind)
+        kind = None if kind is None else identifier("kind", kind)
         self._plan.columns.append(Column(count, at, spacing, number("speed", speed, 0), lane, kind))
         return self
 
     def to_shift(self) -> str:
-        """The SHIFT text that builds this road, as the global `road`."""
-        return layout.shift_text(self._plan)
+        """The SHIFT text that builds this road, as the global `road`.
+
+        >>> print(Road().source().straight(500).sink().to_shift())
+        """
+        return shift_text.shift_text(self._plan)
 
     def model(self, model: Model | None = None) -> Model:
-        """The library with this road, and with the definitions of `model` if one is given."""
+        """The library with this road, and with the definitions of `model` if one is given.
+
+        >>> model = Road().source().straight(500).sink().model()
+        """
         if model is None:
             return compile_model(self.to_shift())
         if not isinstance(model, Model):
             raise ArgumentError(f"Expected a model from %%shift or compile_model, not {model!r}.")
-        return model._extended(self.to_shift(), file="<road>")
+        return access.extended(model, self.to_shift(), file="<road>")
 
     def world(self, model: Model | None = None, **options: Any) -> World:
-        """A World of `self.model(model)` that animates on this road. `dt` defaults to 0.1."""
+        """A World of `self.model(model)` that animates on this road. `dt` defaults to 0.1.
+
+        `model` adds your own definitions. The `options` are those of `World`, such as `seed`.
+
+        >>> world = Road().source().straight(500).sink().world(seed=1).run(60)
+        """
         world = World(self.model(model), **{"dt": 0.1, **options})
-        world.scene.update(drawing.scene(self._plan))
+        world.scene.update(scene_options(self))
         return world
 
     def backdrop(self) -> Backdrop:
-        """The road's picture, for `world.animate(backdrop=...)`."""
+        """The road's picture, for `world.animate(backdrop=...)`.
+
+        >>> backdrop = Road().straight(500).backdrop().text(250, -10, "Main Street")
+        """
         return drawing.backdrop(self._plan)
 
     def draw(self, ax: Axes | None = None) -> Axes:
-        """Draw the road from above. A long, thin one is drawn wider than it is."""
+        """Draw the road from above. A long, thin one is drawn wider than it is.
+
+        It is drawn in the matplotlib Axes `ax`, or in new ones, and they are returned.
+
+        >>> Road(lanes=2).straight(400).arc(300, radius=200).draw()
+        """
         return drawing.draw(self._plan, ax)
 
     def __repr__(self) -> str:
@@ -266,9 +349,9 @@ class Road:
         taken = {place.name for place in self._plan.sources} | {s.name for s in self._plan.sinks}
         if name is None:
             return next(n for i in range(1, len(taken) + 2) if (n := f"{stem}{i}") not in taken)
-        if word("name", name) in taken:
+        if identifier("name", name) in taken:
             raise ArgumentError(f"This road already has a source or a sink called {name!r}.")
-        layout.check_name(name)
+        shift_text.check_name(name)
         return name
 
     def _source(
@@ -297,15 +380,15 @@ class Road:
             pairs,
             bool(poisson),
             None if first is None else number("first", first, 0),
-            None if kind is None else word("kind", kind),
+            None if kind is None else identifier("kind", kind),
         )
 
     def _lane(self, what: str, lane: int, start: float, end: float) -> int:
-        lane = whole("lane", lane, 0)
+        lane = whole("lane", lane, 0, floats=True)
         plan = self._plan
         for section in plan.built[plan.index_from(start) : plan.index_from(end) + 1]:
             if lane >= section.all_lanes and (section.start < end or what == "vehicles"):
-                raise layout.no_such_lane(f"the {what}", lane, section)
+                raise shift_text.no_such_lane(f"the {what}", lane, section)
         return lane
 
     def _obstacle(self, what: str, start: float, end: float, lane: int, side: str) -> Road:
@@ -317,3 +400,8 @@ class Road:
             )
         self._plan.obstacles.append(Obstacle(start, end, self._lane(what, lane, start, end), side))
         return self
+
+
+def scene_options(road: Road) -> dict[str, Any]:
+    """The defaults for `world.scene` that show vehicles on this road."""
+    return drawing.scene(road._plan)

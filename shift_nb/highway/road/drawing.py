@@ -1,4 +1,7 @@
-"""Pictures of a road."""
+"""Pictures of a road.
+
+`Road` passes its `Plan`, and gets a Backdrop, matplotlib Axes or the default options of a scene.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from shift_nb.errors import ArgumentError
 from shift_nb.highway.road.geometry import Plan, Section
-from shift_nb.views.backdrop import Backdrop
+from shift_nb.views.backdrop import Backdrop, all_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +89,7 @@ def draw(plan: Plan, ax: Axes | None) -> Axes:
 
 
 def _extent(picture: Backdrop) -> tuple[float, float]:
-    xs, ys = zip(*picture._corners(), strict=True)
+    xs, ys = zip(*all_points(picture), strict=True)
     return max(xs) - min(xs), max(ys) - min(ys)
 
 

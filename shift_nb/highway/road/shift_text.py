@@ -1,4 +1,8 @@
-"""Writes a road as SHIFT: one type, RoadLayout, whose setups create everything."""
+"""Writes a road as SHIFT: one type, RoadLayout, whose setups create everything.
+
+`Road.to_shift` passes its `Plan` and gets the text. Names, lanes and destinations that do not fit
+the road raise an error.
+"""
 
 from __future__ import annotations
 

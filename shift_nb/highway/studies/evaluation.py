@@ -1,18 +1,22 @@
-"""Measures of effectiveness, and the matrix that weighs them over scenarios."""
+"""Measures of effectiveness, and the matrix that weighs them over scenarios.
+
+Users pass `measures` a highway world and get a dict of figures. They pass `evaluate` a DataFrame of
+those, with weights, and get a score for each concept.
+"""
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from shift_nb.api import access
 from shift_nb.api.world import World
-from shift_nb.errors import ArgumentError, ShiftWarning
-from shift_nb.highway.arguments import number
+from shift_nb.arguments import number
+from shift_nb.errors import ArgumentError, warn
 from shift_nb.suggestions import unknown
 
 _NO_GAP = 1e9  # what the monitors hold while no vehicle has had another in front
@@ -24,9 +28,19 @@ _LOWER_IS_BETTER = (
 
 
 def measures(world: World) -> dict[str, float]:
-    """How a highway has done since time 0. docs/highway.md defines each measure.
+    """The totals since time 0 of a `world` whose model includes `<smartahs>`.
 
-    Means over trips are NaN until a vehicle has reached its sink.
+    Returns:
+        A dict with these keys. Those from `delay` to `fuel` cover finished trips, and are NaN
+        until a vehicle has reached its sink.
+
+        created, exited, dropped, crashed, on_road: Vehicles. The first is the sum of the others.
+        waiting, entry_wait: Vehicles queued at sources, and the mean wait there so far, in s.
+        throughput: Vehicles that reached their sinks, per hour of the whole run.
+        least_gap: The smallest gap within a lane, in m; inf if there was none.
+        delay: The mean of (travel time - free-flow time) / free-flow time.
+        travel_time, mean_speed, rms_acceleration: In s, m/s and m/s^2.
+        fuel: Litres per 100 km.
 
     >>> from shift_nb.highway import katy_corridor
     >>> measures(katy_corridor("cooperative", "low").run(60))["crashed"]
@@ -34,7 +48,7 @@ def measures(world: World) -> dict[str, float]:
     """
     if not isinstance(world, World) or "TripMonitor" not in world.model.types:
         raise ArgumentError("measures needs a World whose model has `#include <smartahs>`.")
-    with world._lock:
+    with access.lock(world):
         total, sources = world.globals["monitor"], world["Source"]
         _notice_leftovers(world)
         least_gap = min([total.leastGap, *world["TripMonitor"]["gap"]])
@@ -68,11 +82,9 @@ def _notice_leftovers(world: World) -> None:
         leftovers = frame["type"][frame["retired"]].value_counts()
         # One of each may be caught in the middle of an instant.
         for name in leftovers.index[leftovers > 1]:
-            warnings.warn(
+            warn(
                 f"{leftovers[name]} components of type {name} are still running after their trips "
-                "ended, which slows the run. Give it `transition all -> exit {} when retired;`.",
-                ShiftWarning,
-                stacklevel=3,
+                "ended, which slows the run. Give it `transition all -> exit {} when retired;`."
             )
 
 
@@ -115,6 +127,9 @@ def evaluate(
     averaged. Each set of weights is divided by its sum, and scenarios weigh the same by default.
     With `scale`, each measure is first mapped to 0..1 over all concepts and scenarios; 1 is best.
     `better` says "higher" or "lower" for measures of your own.
+
+    `measure_weights` and `scenario_weights` map names to weights. `concept` and `scenario` name the
+    columns of `runs` that hold those.
 
     >>> runs = pd.DataFrame({"concept": ["a", "b"], "demand": "low", "delay": [0.1, 0.3]})
     >>> evaluate(runs, {"delay": 1}).value.to_dict()

@@ -1,4 +1,7 @@
-"""The Katy corridor of Houston's I-10, as laid out in Gibson's thesis (1997)."""
+"""The Katy corridor of Houston's I-10, as laid out in Gibson's thesis (1997).
+
+Users pass `katy_corridor` a concept and a demand, and get a World that is ready to run.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +11,9 @@ from typing import Any
 
 from shift_nb.api.model import Model, compile_model
 from shift_nb.api.world import World
+from shift_nb.arguments import number, one_of
 from shift_nb.errors import ArgumentError
-from shift_nb.highway.arguments import choice, number
-from shift_nb.highway.road import drawing
-from shift_nb.highway.road.builder import Road
+from shift_nb.highway.road.builder import Road, scene_options
 
 CONCEPTS = ("autonomous", "cooperative", "platooning")
 
@@ -64,15 +66,17 @@ def katy_corridor(
     "+150%", "+200%", "maximum", or the vehicles an hour at the three entries. Other options go to
     World, in place of `dt=0.25, events="grid", record=2`.
 
+    `seed` sets the phase of the arrivals and the exit of each vehicle.
+
     >>> world = katy_corridor("cooperative", "high", globals={"headway": 0.5}).run(60)
     """
-    settings: dict[str, Any] = {"concept": choice("concept", concept, CONCEPTS)}
+    settings: dict[str, Any] = {"concept": one_of("concept", concept, CONCEPTS)}
     settings |= {f"demand{i}": rate for i, rate in enumerate(_rates(demand), 1)}
     given = options.get("globals") or {}
     # World explains what is wrong with anything but a mapping.
     options["globals"] = {**settings, **given} if isinstance(given, Mapping) else given
     world = World(_model(), seed=seed, **{"dt": 0.25, "events": "grid", "record": 2, **options})
-    world.scene.update(drawing.scene(katy_road()._plan))
+    world.scene.update(scene_options(katy_road()))
     return world
 
 
@@ -83,7 +87,7 @@ def _model() -> Model:
 
 def _rates(demand: Any) -> Sequence[float]:
     if isinstance(demand, str):
-        return DEMANDS[choice("demand", demand.replace(" ", ""), DEMANDS)]
+        return DEMANDS[one_of("demand", demand.replace(" ", ""), DEMANDS)]
     if not hasattr(demand, "__len__") or len(demand) != 3:
         raise ArgumentError(f'demand is a level such as "high", or three rates, not {demand!r}.')
     return [number("A rate of demand", rate, 0, 100_000) for rate in demand]

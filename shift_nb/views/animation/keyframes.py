@@ -1,4 +1,8 @@
-"""A recorded run, thinned to the keys between which a player draws straight lines."""
+"""Reduces a recorded run to keyframes, between which a player interpolates linearly.
+
+`animate` passes a world, a scene, a time range and a budget of bytes. The `Recording` gives packed
+data for the browser, or the frame at any time for a movie.
+"""
 
 from __future__ import annotations
 
@@ -112,21 +116,21 @@ class Recording:
         budget *= 3 / 4  # base64
         traces = [_read(world, layer, start, end) for layer in scene.layers]
         scene.crowd = self._crowd([trace for trace, _ in traces])
-        traces, hover = self._afford_components(traces, budget)
+        traces, hover = self._budget_components(traces, budget)
         stride = math.ceil(sum(len(rows) for rows, _ in traces) / MOST_ROWS)
         edges = [
             edge
             for layer, (rows, _) in zip(scene.layers, traces, strict=True)
             for edge in _edges(layer, rows)
         ]
-        self.edges = self._afford_edges(edges, budget / 4)
+        self.edges = self._budget_edges(edges, budget / 4)
         traces = [(_every(stride, rows), gone) for rows, gone in traces]
         drawn = [scene.columns(index, rows) for index, (rows, _) in enumerate(traces)]
         self.histories = [
             self._history(layer, rows, columns, gone, hover)
             for layer, (rows, gone), columns in zip(scene.layers, traces, drawn, strict=True)
         ]
-        self._afford_keys(budget - EDGE_BYTES * len(self.edges))
+        self._budget_keys(budget - EDGE_BYTES * len(self.edges))
         self._trim_legend()
 
     def _trim_legend(self) -> None:
@@ -151,10 +155,10 @@ class Recording:
             alive -= np.searchsorted(np.sort(times[np.roll(first, -1)]), moments)
         full = moments[alive >= 0.9 * alive.max()]
         best = self.duration * (1 if self.scene.layout == "chart" else 0.4)
-        self.telling_time = float(full[np.argmin(np.abs(full - best))])
+        self.still_time = float(full[np.argmin(np.abs(full - best))])
         return int(alive.max())
 
-    def _afford_components(
+    def _budget_components(
         self, traces: list[tuple[pd.DataFrame, Floats]], budget: float
     ) -> tuple[list[tuple[pd.DataFrame, Floats]], bool]:
         """Gives up hover values, and then components, until their first and last keys fit."""
@@ -175,7 +179,7 @@ class Recording:
             kept.append((rows[shown[np.cumsum(first) - 1]], gone[shown]))
         return kept, False
 
-    def _afford_edges(self, edges: list[tuple[int, int, float, float]], budget: float) -> Floats:
+    def _budget_edges(self, edges: list[tuple[int, int, float, float]], budget: float) -> Floats:
         table = np.array(edges, dtype=float).reshape(-1, 4)
         table[:, 2:] -= self.start
         most = int(budget // EDGE_BYTES)
@@ -184,7 +188,7 @@ class Recording:
             table = table[np.argsort(table[:, 2] - table[:, 3])[:most]]
         return table
 
-    def _afford_keys(self, budget: float) -> None:
+    def _budget_keys(self, budget: float) -> None:
         def least_weight() -> float:
             indexes = sum(4 * len(h.ids) * (3 + len(h.channels)) for h in self.histories)
             channels = [(c.weights, c.key_bytes) for h in self.histories for c in h.channels]
@@ -210,7 +214,7 @@ class Recording:
         if not len(ids):
             return history
         if len(layer.size) == 2 and not layer.heading:
-            columns["heading"] = _course(times, columns["x"], columns["y"], ids)
+            columns["heading"] = _travel_direction(times, columns["x"], columns["y"], ids)
         if "heading" in columns:
             columns["heading"] = _unwrapped(columns["heading"], first)
         others = [[name] for name in columns if name not in ("x", "y")]
@@ -351,7 +355,7 @@ def _edges(layer: Layer, rows: pd.DataFrame) -> list[tuple[int, int, float, floa
     return edges
 
 
-def _course(times: Floats, x: Floats, y: Floats, ids: NDArray[np.int64]) -> Floats:
+def _travel_direction(times: Floats, x: Floats, y: Floats, ids: NDArray[np.int64]) -> Floats:
     """The direction of travel. A vehicle that stands keeps the one it had, or will have."""
     dx, dy, dt = (np.diff(values, append=values[-1]) for values in (x, y, times))
     moving = (dt > 0) & ((dx != 0) | (dy != 0)) & ~np.roll(_first(ids), -1)

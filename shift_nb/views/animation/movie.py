@@ -1,4 +1,7 @@
-"""Writes a recording as a GIF or an MP4."""
+"""Writes a recording as a GIF or an MP4.
+
+`Animation.save` passes a `Recording` and a frame rate, and gets the bytes of the file.
+"""
 
 from __future__ import annotations
 

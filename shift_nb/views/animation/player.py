@@ -1,4 +1,8 @@
-"""`world.animate`: the recorded run as a page that plays with no kernel and no network."""
+"""`world.animate`: the recorded run as a page that plays with no kernel and no network.
+
+It takes the world and the user's options, and gives an `Animation`, which shows itself in a
+notebook or saves itself to a file.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +16,10 @@ from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING, Any
 
+from shift_nb import arguments
+from shift_nb.api import access
 from shift_nb.errors import ArgumentError, ShiftError, warn
-from shift_nb.views import checks, selection
+from shift_nb.views import selection
 from shift_nb.views.animation import movie
 from shift_nb.views.animation.keyframes import Recording
 from shift_nb.views.page import SCENE_SCRIPTS, static
@@ -28,18 +34,15 @@ CONTROLS_HEIGHT = 42
 
 
 def animate(world: World, *types: Any, **options: Any) -> Animation:
-    """Play the run so far. docs/watching.md lists the options.
-
-    >>> world.run(60).animate("Car", size=(4.5, 1.8), color="speed")  # doctest: +SKIP
-    """
+    """Carries out `World.animate`, whose docstring describes the options."""
     options = gather_options(world, "animate", ANIMATION_OPTIONS, types, options)
     megabytes = MEGABYTES if options["megabytes"] is None else options["megabytes"]
-    budget = 1e6 * checks.number("megabytes", megabytes, 0.01)
-    with world._lock:
+    budget = 1e6 * arguments.number("megabytes", megabytes, 0.01)
+    with access.lock(world):
         scene = Scene(world, options, live=False)
-        start, end = _stretch_of_time(world, options["since"], options["until"])
+        start, end = _time_range(world, options["since"], options["until"])
         if options["speed"] is None:
-            scene.speed = _usual_speed(end - start)
+            scene.speed = _default_speed(end - start)
         recording = Recording(world, scene, start, end, budget)
     if not scene.seen:
         names = [layer.type.name for layer in scene.layers]
@@ -54,7 +57,7 @@ def animate(world: World, *types: Any, **options: Any) -> Animation:
     return Animation(recording)
 
 
-def _stretch_of_time(world: World, start: Any, end: Any) -> tuple[float, float]:
+def _time_range(world: World, start: Any, end: Any) -> tuple[float, float]:
     if world.record is False:
         raise ShiftError(
             "This world was made with record=False, so there is no run to animate. "
@@ -62,8 +65,8 @@ def _stretch_of_time(world: World, start: Any, end: Any) -> tuple[float, float]:
         )
     if world.time == 0:
         raise ShiftError("There is no run to animate yet. Call world.run(10).animate(), say.")
-    start = 0.0 if start is None else checks.number("since", start, 0)
-    end = world.time if end is None else checks.number("until", end, 0)
+    start = 0.0 if start is None else arguments.number("since", start, 0)
+    end = world.time if end is None else arguments.number("until", end, 0)
     if start >= min(end, world.time):
         raise ArgumentError(
             f"There is nothing from since={start:g} to until={end:g}: "
@@ -72,7 +75,7 @@ def _stretch_of_time(world: World, start: Any, end: Any) -> tuple[float, float]:
     return start, min(end, world.time)
 
 
-def _usual_speed(duration: float) -> float:
+def _default_speed(duration: float) -> float:
     """Real time if that takes 2 to 30 seconds; else a round speed that takes 12 to 30."""
     if 2 <= duration <= 30:
         return 1.0
@@ -94,12 +97,14 @@ class Animation:
 
         A movie plays at the animation's `speed`, with `fps` frames a second.
 
+        The ending of `path` chooses the format, and the path is returned.
+
         >>> world.animate().save("run.gif")  # doctest: +SKIP
         """
         if not isinstance(path, str | os.PathLike):
             raise ArgumentError(f"save needs the name of a file, not {path!r}.")
         file = Path(path).expanduser()
-        rate = None if fps is None else checks.positive("fps", fps)
+        rate = None if fps is None else arguments.positive("fps", fps)
         writers = {
             ".html": lambda: self._page().encode(),
             ".gif": lambda: movie.gif(self._recording, rate),
@@ -116,7 +121,7 @@ class Animation:
     @cached_property
     def _still(self) -> bytes:
         recording = self._recording
-        return still_picture(recording.scene, recording.frame(recording.telling_time))
+        return still_picture(recording.scene, recording.frame(recording.still_time))
 
     def _page(self) -> str:
         data = json.dumps(self._recording.packed(), separators=(",", ":"), allow_nan=False)

@@ -2,6 +2,9 @@
 
 Rows are sorted by component, then by time. Each gets a weight: the error, in tolerances, that
 leaving it out would cause. Rows above 1 are worth keeping; under a budget the heaviest are kept.
+
+`keyframes` and the dashboard's traces pass arrays of times and values, and get a weight for each
+row.
 """
 
 from __future__ import annotations

@@ -1,10 +1,16 @@
-"""The moments that a dashboard can rewind to."""
+"""The moments that a dashboard can rewind to.
+
+`Controls` calls `Checkpoints` before it advances the world. That keeps a bounded list of snapshots,
+and restores one on request.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
+
+from shift_nb.api import access
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -32,7 +38,7 @@ class Checkpoints:
         self._world = world
         self._kept: list[Checkpoint] = []
         self._rewound_to: int | None = None
-        self._generation = world._generation
+        self._generation = access.generation(world)
         self._due = 0.0
 
     def timeline(self) -> dict[str, Any]:
@@ -72,7 +78,7 @@ class Checkpoints:
             self._take(marked=True)
         index = min(max(index, 0), len(self._kept) - 1)
         self._world.restore(self._kept[index].snapshot)
-        self._rewound_to, self._generation = index, self._world._generation
+        self._rewound_to, self._generation = index, access.generation(self._world)
 
     def _take(self, marked: bool) -> None:
         began = perf_counter()
@@ -82,9 +88,9 @@ class Checkpoints:
 
     def _notice_cells(self) -> None:
         """Forgets what a reset, a restore or a run from elsewhere has made another history."""
-        if self._generation != self._world._generation:
+        if self._generation != access.generation(self._world):
             self._kept, self._rewound_to = [], None
-            self._generation = self._world._generation
+            self._generation = access.generation(self._world)
         elif self._rewound_to is not None and self._world.time != self._kept[self._rewound_to].time:
             del self._kept[self._rewound_to + 1 :]
             self._rewound_to = None

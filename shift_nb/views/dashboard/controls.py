@@ -1,4 +1,8 @@
-"""Carries out a dashboard's requests. Each does a short piece of work and answers with a frame."""
+"""Carries out a dashboard's requests.
+
+The widget passes each request from the browser, as a dict. `Controls` does a short piece of work on
+the world, and answers with a dict that holds the frame and the panels to draw.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from shift_nb import arguments
+from shift_nb.api import access
 from shift_nb.errors import ArgumentError, ShiftError
-from shift_nb.views import checks
 from shift_nb.views.dashboard import panels
 from shift_nb.views.dashboard.checkpoints import Checkpoints
 from shift_nb.views.dashboard.sliders import Sliders
@@ -25,7 +30,7 @@ if TYPE_CHECKING:
 Request = Mapping[str, Any]
 
 SLICE = 0.05  # seconds of computing for one request
-SCOUTING = 0.4  # seconds spent finding out where things will go
+PREFIT_SECONDS = 0.4  # seconds spent finding out where things will go
 HORIZON = 1000  # seconds of play that the debugger looks ahead
 SLACK = 0.4
 MOST_DRAWN = 20_000  # of one type
@@ -45,17 +50,19 @@ class Controls:
         self.scene = Scene(world, options, live=True)
         self.sliders = Sliders(world, options["sliders"])
         window = options["window"]
-        self.window = 20 * self.scene.speed if window is None else checks.positive("window", window)
-        self._courses: dict[int, pd.DataFrame] = {}
+        self.window = (
+            20 * self.scene.speed if window is None else arguments.positive("window", window)
+        )
+        self._directions: dict[int, pd.DataFrame] = {}
         self._omitted = False
         self._horizon = 0.0
         self._beginning = world.snapshot() if world.time == 0 else None
-        self._scout()
+        self._prefit_axes()
         self.scene.slack = SLACK
         self.traces = panels.first_traces(world.model.program, self.scene, options["traces"])
         self.checkpoints = Checkpoints(world)
 
-    def _scout(self) -> None:
+    def _prefit_axes(self) -> None:
         """Shows the scene the past and a little of the future, so that its axes hold still."""
         world, scene = self.world, self.scene
         self.frame()
@@ -63,19 +70,19 @@ class Controls:
         if world.model.program.functions or scene.backdrop is not None:
             self._read_history()
             return
-        present, deadline = world.snapshot(), perf_counter() + SCOUTING
+        present, deadline = world.snapshot(), perf_counter() + PREFIT_SECONDS
         try:
             with suppress(ShiftError):  # The user meets it when they get there.
                 # On a plane, a view of the far future would make the present small.
                 for _ in range(10 if scene.layout == "plane" else 30):
-                    world._advance(self._after(max(round(scene.speed / world.dt), 1)), SLICE)
+                    access.advance(world, self._after(max(round(scene.speed / world.dt), 1)), SLICE)
                     self.frame()
                     if perf_counter() > deadline:
                         break
             self._read_history()
         finally:
             world.restore(present)
-            self._courses.clear()
+            self._directions.clear()
 
     def _read_history(self) -> None:
         world, scene = self.world, self.scene
@@ -89,7 +96,7 @@ class Controls:
         world = self.world
         return float((math.floor(world.time / world.dt + 1e-6) + steps) * world.dt)
 
-    def obey(self, request: Request) -> dict[str, Any]:
+    def execute(self, request: Request) -> dict[str, Any]:
         """Does what is asked. `more` in the answer says that the job wants another request."""
         world, command = self.world, request.get("do", "look")
         if command in ("play", "step", "next", "until"):
@@ -98,7 +105,7 @@ class Controls:
                 self._horizon = self._after(math.ceil(HORIZON * self.scene.speed / world.dt))
         match command:
             case "play":
-                world._advance(self._after(request["steps"]), SLICE)
+                access.advance(world, self._after(request["steps"]), SLICE)
                 return {"more": True}
             case "step":
                 world.run(until=self._after(1))
@@ -108,7 +115,7 @@ class Controls:
                 kind, text = request["kind"], request["text"].strip()
                 if not text:
                     raise ArgumentError(f"Say which {kind} to run until.")
-                found = world._run_until(**{kind: text}, until=self._horizon, seconds=SLICE)
+                found = access.run_until(world, **{kind: text}, until=self._horizon, seconds=SLICE)
                 return self._searched(found, f"the {kind} {text}")
             case "rewind":
                 self.checkpoints.go_back(request["span"])
@@ -126,7 +133,7 @@ class Controls:
         world, deadline, steps = self.world, perf_counter() + SLICE / 2, 1
 
         def latest() -> list[int]:
-            return list(world._transitions(last=1)["group"])
+            return list(access.last_transitions(world, 1)["group"])
 
         before = latest()
         while True:
@@ -141,7 +148,7 @@ class Controls:
 
     def _searched(self, found: bool, what: str) -> dict[str, Any]:
         if found:
-            last = self.world._transitions(last=1).to_dict("records")
+            last = access.last_transitions(self.world, 1).to_dict("records")
             taken = [
                 "{type} {id}: {source} \u2192 {target}".format_map(row)
                 for row in last
@@ -163,7 +170,7 @@ class Controls:
             world.reset(globals=self.sliders.chosen_globals())
         else:
             world.restore(self._beginning)
-        self._courses.clear()
+        self._directions.clear()
         self.sliders.put_back()
 
     def frame(self) -> Frame:
@@ -177,7 +184,7 @@ class Controls:
                 rows, self._omitted = rows.iloc[:MOST_DRAWN], True
             columns = self.scene.columns(index, rows)
             if len(layer.size) == 2 and not layer.heading:
-                columns["heading"] = self._course(index, columns)
+                columns["heading"] = self._travel_direction(index, columns)
             frame.layers.append(columns)
             for name in layer.links:
                 for holder, value in zip(rows["id"].tolist(), rows[name], strict=True):
@@ -185,16 +192,16 @@ class Controls:
         self.scene.crowd = max(self.scene.crowd, crowd)
         return frame
 
-    def _course(self, index: int, columns: Columns) -> Any:
+    def _travel_direction(self, index: int, columns: Columns) -> Any:
         """The way each vehicle has gone since the last frame; as before if it has not moved."""
         now = pd.DataFrame({"x": columns["x"], "y": columns["y"]}, index=columns["id"])
         now = now.assign(time=self.world.time, course=0.0)
-        before = self._courses.get(index, now).reindex(now.index)
+        before = self._directions.get(index, now).reindex(now.index)
         way = np.sign(now["time"] - before["time"])  # negative after a rewind
         dx, dy = ((now[axis] - before[axis]) * way for axis in "xy")
         moved = dx.abs() + dy.abs() > 0
         now["course"] = np.where(moved, np.arctan2(dy, dx), before["course"].fillna(0))
-        self._courses[index] = now
+        self._directions[index] = now
         return now["course"].to_numpy()
 
     def report(self, request: Request) -> dict[str, Any]:
@@ -202,11 +209,11 @@ class Controls:
         world, frame = self.world, self.frame()
         component = self._selected(request, frame)
         selected = None if component is None else component.id
-        known = request.get("generation") == world._generation
+        known = request.get("generation") == access.generation(world)
         since = world.time - self.window
         answer = {
             "time": world.time,
-            "generation": world._generation,
+            "generation": access.generation(world),
             "layers": [{name: pack(v) for name, v in each.items()} for each in frame.layers],
             "edges": pack(np.array(frame.edges, dtype=np.int64).ravel()),
             "data": self.scene.data(),
@@ -246,7 +253,7 @@ class Controls:
         return None
 
     def _notice(self) -> str:
-        if self.world.model._outdated():
+        if access.is_outdated(self.world.model):
             return "The model has changed since this world was made. Make a new World to use it."
         return f"Only the oldest {MOST_DRAWN:,} of a type are drawn." * self._omitted
 

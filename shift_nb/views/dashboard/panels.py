@@ -1,4 +1,7 @@
-"""What a dashboard shows beside the scene: traces, tables and the selected component."""
+"""What a dashboard shows beside the scene: traces, tables and the selected component.
+
+`Controls` passes the world and the scene, and gets data that is ready to send to the browser.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from shift_nb import arguments
+from shift_nb.api import access
 from shift_nb.compiler.typed import ComponentType, Program
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown
-from shift_nb.views import checks, palette
+from shift_nb.views import palette
 from shift_nb.views.animation.thinning import line_weights, threshold
 from shift_nb.views.dashboard.sliders import settable
 from shift_nb.views.diagram.svg import state_diagram
-from shift_nb.views.scene.layers import telling_variables
+from shift_nb.views.scene.layers import ranked_variables
 from shift_nb.views.scene.scene import Scene
 from shift_nb.views.selection import variables_of
 
@@ -44,7 +49,7 @@ def trace_menu(program: Program) -> dict[str, list[str]]:
 def first_traces(program: Program, scene: Scene, asked: Any) -> list[str]:
     known = [name for names in trace_menu(program).values() for name in names]
     if asked is not None:
-        asked = checks.names("traces", asked)
+        asked = arguments.names("traces", asked)
         for name in asked:
             if name not in known:
                 raise unknown("traces: the model has no number", name, known)
@@ -52,7 +57,7 @@ def first_traces(program: Program, scene: Scene, asked: Any) -> list[str]:
             raise ArgumentError(f"There is room for {MOST_TRACES} traces, not {len(asked)}.")
         return list(asked)
     for layer in [scene.layers[index] for index in scene.seen] or scene.layers:
-        columns = [column for _, column in telling_variables([layer.type])]
+        columns = [column for _, column in ranked_variables([layer.type])]
         if scene.layout == "plane":  # which shows the positions already
             columns = [name for name in columns if name not in (layer.x, layer.y)] or columns
         columns.sort(key=lambda name: (name not in (layer.x, layer.y), name not in SPEEDS))
@@ -140,7 +145,7 @@ def component_table(world: World, type_name: str, page: int) -> dict[str, Any]:
 
 
 def transition_table(world: World) -> dict[str, Any]:
-    table = _table(world._transitions(last=PAGE).iloc[::-1])
+    table = _table(access.last_transitions(world, PAGE).iloc[::-1])
     return {**table, "caption": "Newest first" if table["rows"] else "None yet"}
 
 

@@ -1,4 +1,8 @@
-"""A dashboard's sliders, each on a global or on an input of one component."""
+"""A dashboard's sliders, each on a global or on an input of one component.
+
+`Controls` passes the `sliders=` option and each move of a slider. `Sliders` writes the values to
+the world, and describes the sliders for the browser.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from shift_nb import arguments
 from shift_nb.compiler.typed import ComponentType, Program, Variable
 from shift_nb.errors import ArgumentError, ShiftError
 from shift_nb.suggestions import unknown
-from shift_nb.views import checks
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -61,11 +65,11 @@ class Sliders:
         else:
             parts = list(limits) if isinstance(limits, Iterable) else limits
             form = "(low, high) or (low, high, step)"
-            ends = checks.intervals(f"The slider {label}", parts, (2, 3), form)
+            ends = arguments.intervals(f"The slider {label}", parts, (2, 3), form)
             slider.low, slider.high, *rest = ends
         slider.step = 10.0 ** math.floor(math.log10(slider.high / 100 - slider.low / 100))
         if rest:
-            slider.step = checks.positive(f"The step of the slider {label}", rest[0])
+            slider.step = arguments.positive(f"The step of the slider {label}", rest[0])
         self._sliders.setdefault(label, slider)
 
     def _resolve(self, target: Any) -> tuple[str, Slider]:
@@ -121,7 +125,7 @@ class Sliders:
 
     def set(self, label: str, value: Any) -> None:
         slider = self._sliders[label]
-        number = checks.number(label, value)
+        number = arguments.number(label, value)
         holder = self._holder(slider)
         if holder is None:
             raise ShiftError(f"{label} cannot be set: its component is not live.")

@@ -1,5 +1,8 @@
 """`world.dashboard`: a widget that drives the live world.
 
+It takes the world and the user's options, and gives a `Dashboard`, which relays messages between
+the browser and `Controls`.
+
 The browser sends one request at a time and the kernel answers each. Nothing here starts a thread
 or a timer.
 """
@@ -17,6 +20,7 @@ import anywidget
 import traitlets
 from IPython.core.getipython import get_ipython
 
+from shift_nb.api import access
 from shift_nb.errors import ShiftError
 from shift_nb.views.dashboard.controls import Controls, Request
 from shift_nb.views.page import SCENE_SCRIPTS, static
@@ -26,16 +30,13 @@ from shift_nb.views.scene.still import still_picture
 if TYPE_CHECKING:
     from shift_nb.api.world import World
 
-PATIENCE = 0.2  # seconds that a request waits for a cell to let go of the world
+LOCK_TIMEOUT = 0.2  # seconds that a request waits for a cell to let go of the world
 
 
 def dashboard(world: World, *types: Any, **options: Any) -> Dashboard:
-    """Play, step, rewind and question the world. docs/watching.md lists the options.
-
-    >>> world.dashboard(sliders={"gain": (0, 2)}, traces="Car.speed")  # doctest: +SKIP
-    """
+    """Carries out `World.dashboard`, whose docstring describes the options."""
     options = gather_options(world, "dashboard", DASHBOARD_OPTIONS, types, options)
-    with world._lock:
+    with access.lock(world):
         return Dashboard(Controls(world, options))
 
 
@@ -72,12 +73,12 @@ class Dashboard(anywidget.AnyWidget):
         """Never raises: an unanswered request would leave the browser waiting for ever."""
         answer: dict[str, Any] = {"view": request.get("view")}
         # Some kernels call this on another thread while a cell is running.
-        lock = self._controls.world._lock
-        if not lock.acquire(timeout=PATIENCE):
+        lock = access.lock(self._controls.world)
+        if not lock.acquire(timeout=LOCK_TIMEOUT):
             return {**answer, "busy": True}
         try:
             with _own_warnings() as heard:
-                for work in (self._controls.obey, self._controls.report):
+                for work in (self._controls.execute, self._controls.report):
                     try:
                         answer.update(work(request))
                     except (Exception, KeyboardInterrupt) as error:
@@ -90,7 +91,7 @@ class Dashboard(anywidget.AnyWidget):
     def _repr_mimebundle_(self, **kwargs: Any) -> Any:
         bundle, metadata = super()._repr_mimebundle_(**kwargs) or ({}, {})
         controls = self._controls
-        with controls.world._lock:
+        with access.lock(controls.world):
             picture = still_picture(controls.scene, controls.frame())
         return {
             **bundle,

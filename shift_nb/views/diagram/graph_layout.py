@@ -1,5 +1,8 @@
 """A layered layout for small directed graphs whose arrows carry labels.
 
+`svg` passes `lay_out` the sizes of the nodes and the arrows, and gets a `Layout` of boxes and
+routes.
+
 Nodes lie in the even layers and labels in the odd ones. Each layer has a band of the picture to
 itself; a line runs straight through a band, in a lane of its own, and bends only between bands.
 So no box overlaps another, and no line crosses a box, whatever the graph.
@@ -75,7 +78,9 @@ def lay_out(nodes: Sequence[Size], arrows: Sequence[Arrow], *, sideways: bool) -
     layers: list[list[_Item]] = [[] for _ in range(2 * max(ranks) + 3)]
     for item in items:
         layers[item.layer].append(item)
-    chains, labels = _thread(items, arrows, [turned(arrow.label) for arrow in arrows], layers)
+    chains, labels = _add_dummy_nodes(
+        items, arrows, [turned(arrow.label) for arrow in arrows], layers
+    )
     start = _Item(items[0].layer - 1, after=[items[0]])
     items[0].before.append(start)
     layers[start.layer].append(start)
@@ -139,7 +144,7 @@ def _ranks(count: int, arrows: Sequence[Arrow]) -> list[int]:
     return ranks
 
 
-def _thread(
+def _add_dummy_nodes(
     nodes: list[_Item], arrows: Sequence[Arrow], sizes: list[Size], layers: list[list[_Item]]
 ) -> tuple[list[list[_Item]], list[_Item]]:
     """Give each arrow an item in every layer that it passes; one of them is its label."""
@@ -225,14 +230,14 @@ def _order(layers: list[list[_Item]]) -> None:
     layers[:] = best
 
 
-def _settle(layer: list[_Item], wishes: list[float]) -> None:
-    """Move the items as near their wishes as their order and spacing allow (least squares)."""
+def _place_layer(layer: list[_Item], targets: list[float]) -> None:
+    """Move the items as near their targets as their order and spacing allow (least squares)."""
     offsets = [0.0]
     for left, right in pairwise(layer):
         offsets.append(offsets[-1] + (left.breadth + right.breadth) / 2 + SPACING)
     blocks: list[tuple[float, int]] = []
-    for wish, offset in zip(wishes, offsets, strict=False):
-        total, count = wish - offset, 1
+    for target, offset in zip(targets, offsets, strict=False):
+        total, count = target - offset, 1
         while blocks and blocks[-1][0] / blocks[-1][1] > total / count:
             total, count = total + blocks[-1][0], count + blocks.pop()[1]
         blocks.append((total, count))
@@ -244,12 +249,12 @@ def _settle(layer: list[_Item], wishes: list[float]) -> None:
 def _spread(layers: list[list[_Item]]) -> float:
     """Give every item its centre, and return the breadth of the whole."""
     for layer in layers:
-        _settle(layer, [0.0] * len(layer))
+        _place_layer(layer, [0.0] * len(layer))
     everything = [item for layer in layers for item in layer]
     for _ in range(30 if len(everything) < 1000 else 2):
         for layer in layers + layers[::-1]:
             # The slight pull to the middle keeps a long graph from leaning.
-            _settle(layer, [0.97 * _mean(item.before + item.after, 0.0) for item in layer])
+            _place_layer(layer, [0.97 * _mean(item.before + item.after, 0.0) for item in layer])
     shift = MARGIN - min(item.centre - item.breadth / 2 for item in everything)
     for item in everything:
         item.centre += shift
@@ -274,14 +279,14 @@ def _ports(chains: list[list[_Item]]) -> list[list[float]]:
     for number, chain in enumerate(chains):
         for end, (node, neighbour) in enumerate((chain[:2], (chain[-1], chain[-2]))):
             loop = (end - 0.5) * LOOP_WIDTH if chain[0] is chain[-1] else 0.0
-            wish = (neighbour.centre + loop, number, end)
-            sides.setdefault((node, neighbour.layer), []).append(wish)
+            target = (neighbour.centre + loop, number, end)
+            sides.setdefault((node, neighbour.layer), []).append(target)
     ports = [[0.0, 0.0] for _ in chains]
-    for (node, _), wishes in sides.items():
+    for (node, _), targets in sides.items():
         reach = node.breadth / 2 - PORT_SPACING
         last = node.centre - reach - PORT_SPACING
-        for place, (aim, number, end) in enumerate(sorted(wishes)):
-            room = node.centre + reach - PORT_SPACING * (len(wishes) - 1 - place)
+        for place, (aim, number, end) in enumerate(sorted(targets)):
+            room = node.centre + reach - PORT_SPACING * (len(targets) - 1 - place)
             last = ports[number][end] = min(max(aim, last + PORT_SPACING), room)
     return ports
 

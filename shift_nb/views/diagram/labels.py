@@ -1,4 +1,7 @@
-"""The text of a type's states and transitions, as its author typed it, in short lines."""
+"""The text of a type's states and transitions, as its author typed it, in short lines.
+
+`svg` and `summaries` pass states, transitions and expressions of the typed model, and get the text.
+"""
 
 from __future__ import annotations
 

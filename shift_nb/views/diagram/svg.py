@@ -1,4 +1,7 @@
-"""A type's automaton as SVG: states with their equations, arrows with events and guards."""
+"""A type's automaton as SVG: states with their equations, arrows with events and guards.
+
+A type's display and the dashboard pass `state_diagram` a component type, and get the SVG text.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from math import hypot
 
 from shift_nb.compiler.typed import ComponentType
 from shift_nb.suggestions import unknown
-from shift_nb.views.diagram import labels as wording
+from shift_nb.views.diagram import labels
 from shift_nb.views.diagram.graph_layout import Arrow, Box, Layout, Point, Size, lay_out
 from shift_nb.views.diagram.labels import RULE, Line
 
@@ -82,16 +85,16 @@ def state_diagram(component_type: ComponentType, lit: str | None = None) -> str:
 def _graph(component_type: ComponentType) -> _Graph:
     graph = _Graph()
     *living, _ = component_type.states
-    equations = {state.name: wording.equations(state) for state in living if not state.stop}
+    equations = {state.name: labels.equations(state) for state in living if not state.stop}
     first, *others = equations.values() or [[]]
     shared = set(first).intersection(*others) if others else set()
     if len(shared) * len(others) < 4:
         shared = set()  # little enough to repeat in every state
     for state in living:
         own = [text for text in equations.get(state.name, ["stop"]) if text not in shared]
-        body = wording.listed(own)
+        body = labels.listed(own)
         if state.invariant is not None:
-            body += wording.wrap(f"invariant {wording.typed(state.invariant)}", "faint")
+            body += labels.wrap(f"invariant {labels.typed(state.invariant)}", "faint")
         lines = [Line(state.name, "name"), *([RULE, *body] if body else [])]
         graph.nodes.append(_Node(lines, state.name))
     if not living or any(t.target == "exit" for t in component_type.transitions):
@@ -107,12 +110,12 @@ def _graph(component_type: ComponentType) -> _Graph:
             source = numbers[sources if len(sources) > 1 else transition.sources[0]]
             # Transitions between the same two states share an arrow.
             lines = graph.labels.setdefault((source, numbers[transition.target]), [])
-            lines += [RULE] * bool(lines) + wording.transition_lines(transition)
+            lines += [RULE] * bool(lines) + labels.transition_lines(transition)
 
     if shared:
         stopped = ", ".join(state.name for state in living if state.stop)
-        heading = wording.wrap("in every state" + f" but {stopped}" * bool(stopped), "faint")
-        body = wording.listed([text for text in first if text in shared], most=12)
+        heading = labels.wrap("in every state" + f" but {stopped}" * bool(stopped), "faint")
+        body = labels.listed([text for text in first if text in shared], most=12)
         graph.nodes.append(_Node([*heading, RULE, *body]))
     return graph
 
@@ -123,12 +126,12 @@ def _group_lines(sources: frozenset[str], states: list[str]) -> list[Line]:
     if not outside:
         return [Line("any state", "faint")]
     if len(outside) < len(inside) - 1:
-        return wording.wrap(f"any state but {', '.join(outside)}", "faint", most=8)
-    return wording.wrap(" or ".join(inside), "faint", most=8)
+        return labels.wrap(f"any state but {', '.join(outside)}", "faint", most=8)
+    return labels.wrap(" or ".join(inside), "faint", most=8)
 
 
 def _size(lines: list[Line], padding: Size) -> Size:
-    width = LETTER_WIDTH * max(wording.columns(line.text) for line in lines)
+    width = LETTER_WIDTH * max(labels.columns(line.text) for line in lines)
     height = sum(RULE_HEIGHT if line == RULE else LINE_HEIGHT for line in lines)
     return (width + 2 * padding[0], height + 2 * padding[1])
 
@@ -183,7 +186,7 @@ def _text(lines: list[Line], box: Box, padding: Size) -> str:
         text = line.text.lstrip()
         indent = LETTER_WIDTH * (len(line.text) - len(text))
         if line.style == "name":
-            indent = (width - LETTER_WIDTH * wording.columns(text)) / 2
+            indent = (width - LETTER_WIDTH * labels.columns(text)) / 2
         parts.append(
             f'<text x="{left + indent:.1f}" y="{top + FONT_SIZE - 0.5:.1f}" '
             f"{TEXT_STYLES[line.style]}>{escape(text, quote=False)}</text>"

@@ -1,4 +1,7 @@
-"""What the matplotlib pictures have in common: their axes, legends and notes."""
+"""What the matplotlib pictures have in common: their axes, legends and notes.
+
+`lines`, `timeline` and `network` call these to get their Axes and to annotate them.
+"""
 
 from __future__ import annotations
 

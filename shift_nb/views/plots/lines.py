@@ -1,4 +1,8 @@
-"""`world.plot`: recorded variables against time or against each other."""
+"""`world.plot`: recorded variables against time or against each other.
+
+It takes the world, the names of variables and the user's options, reads the traces, and gives
+matplotlib Axes.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +20,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, is_color_like
 from matplotlib.lines import Line2D
 
+from shift_nb import arguments
+from shift_nb.api import access
 from shift_nb.errors import ArgumentError, ShiftError
-from shift_nb.views import checks, palette, selection
+from shift_nb.views import palette, selection
 from shift_nb.views.plots.axes import add_legend, add_swatches, axes_for, note_empty, note_sample
 from shift_nb.views.plots.quantities import Floats, Quantity, quantities, quantity
 from shift_nb.views.plots.timeline import stays
@@ -65,23 +71,7 @@ def plot(
     ax: Axes | None = None,
     **line_style: Any,
 ) -> Axes:
-    """Draw a line for each component, and return the Axes.
-
-    Args:
-        variables: Such as "Car.v". "v" will do if one type has it; "Car" is all its continuous
-            variables.
-        x: A variable for the horizontal axis in place of time: a phase portrait or a path.
-        ids: The components to draw, as ids or handles. By default all, exited ones included.
-        color: "state", "type", a variable, or a matplotlib colour.
-        shade: Shade the background by the discrete state of the one component drawn.
-        since, until: The stretch of time to draw.
-        ax: Axes to draw in.
-        line_style: Passed to matplotlib: `label`, `linewidth`, `linestyle`, `alpha` and so on.
-
-    Example:
-        world.plot("Ball.y", shade=True)
-        world.plot("Ball.v", x="y")
-    """
+    """Carries out `World.plot`, whose docstring describes the options."""
     names = selection.flat_names(variables, 'world.plot("Car.x")') or [_only_type(world)]
     wanted = [found for name in names for found in quantities(world, name)]
     if len({each.numeric for each in wanted}) > 1:
@@ -148,7 +138,7 @@ def _checked_style(line_style: dict[str, Any]) -> dict[str, Any]:
     if "y" in style:
         raise ArgumentError('What goes on the y axis comes first: world.plot("Car.v", x="x").')
     options = ["x", "ids", "color", "shade", "since", "until", "ax", "label", "linewidth"]
-    checks.known_options("plot", [n for n in style if not hasattr(Line2D, f"set_{n}")], options)
+    arguments.known_options("plot", [n for n in style if not hasattr(Line2D, f"set_{n}")], options)
     for name, value in style.items():
         try:
             Line2D([], []).set(**{name: value})
@@ -178,7 +168,7 @@ def _traces(
     until: float | None,
 ) -> tuple[dict[str, pd.DataFrame], int]:
     """The rows to draw for each type, and the number of components that were asked for."""
-    with world._lock:
+    with access.lock(world):
         traces = {name: world.trace(name) for name in dict.fromkeys(q.owner.name for q in wanted)}
     everyone = (number for trace in traces.values() for number in trace["id"].unique())
     selection.check_found(ids, everyone, f"recorded {' or '.join(traces)}")
@@ -315,8 +305,8 @@ def _draw_tinted(
         look = weight | {"linestyle": DASHES[number % len(DASHES)]} | fitting | {"label": "_"}
         for jump, pieces in enumerate(_pieces(family, tint)):
             shades = [table[level] for level, _ in pieces]
-            dotted = {"linestyle": ":"} if jump and portrait else {}
-            lines = LineCollection([piece for _, piece in pieces], colors=shades, **(look | dotted))
+            dashes: dict[str, Any] = look | {"linestyle": ":"} if jump and portrait else look
+            lines = LineCollection([piece for _, piece in pieces], colors=shades, **dashes)
             ax.add_collection(lines)
             lasting.update(level for level, _ in pieces if not jump)
         if len(families) > 1:

@@ -1,4 +1,8 @@
-"""`world.network`: the live components and the links between them."""
+"""`world.network`: the live components and the links between them.
+
+It takes the world, the names of types and the user's options, places the nodes, and gives
+matplotlib Axes.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import FancyArrowPatch
 
+from shift_nb import arguments
+from shift_nb.api import access
 from shift_nb.compiler.typed import ComponentType, ValueType
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown
-from shift_nb.views import checks, palette, selection
+from shift_nb.views import palette, selection
 from shift_nb.views.plots.axes import add_legend, axes_for, note_empty, note_sample
 from shift_nb.views.plots.quantities import Floats
 
@@ -47,19 +53,8 @@ def network(
     ax: Axes | None = None,
     **others: object,
 ) -> Axes:
-    """Draw a dot for each live component and an arrow for each link, and return the Axes.
-
-    Args:
-        types: The types to draw. By default all.
-        ids: The components to draw, as ids or handles.
-        links: The variables to draw: links, or sets or arrays of links. By default all.
-        x, y: Variables that place the dots. By default linked components lie near each other.
-        ax: Axes to draw in.
-
-    Example:
-        world.network("Car", links="leader", x="x")
-    """
-    checks.known_options("network", others, ("ids", "links", "x", "y", "ax"))
+    """Carries out `World.network`, whose docstring describes the options."""
+    arguments.known_options("network", others, ("ids", "links", "x", "y", "ax"))
     names = selection.flat_names(types, 'world.network("Car")')
     named = [m for name in names for m in selection.family(world, selection.find_type(world, name))]
     shown = list(dict.fromkeys(named or world.model.program.types.values()))
@@ -137,7 +132,7 @@ def _graph(
     y: str | None,
 ) -> _Graph:
     """The oldest components of these types, and the links that stay among them."""
-    with world._lock:
+    with access.lock(world):
         frames = {each: world[each.name] for each in types}
     for each, frame in frames.items():
         frame = frame[frame["type"] == each.name] if "type" in frame else frame
@@ -166,8 +161,8 @@ def _coordinate(owner: ComponentType, frame: pd.DataFrame, name: str | None) -> 
         return [0.0] * len(frame)
     numbers = [n for n, v in selection.variables_of(owner).items() if v.type.kind == "number"]
     if name not in numbers:
-        complaint = unknown(f"{owner.name} has no number", name, numbers)
-        raise ArgumentError(f"{complaint} Or name only the types that have it.")
+        problem = unknown(f"{owner.name} has no number", name, numbers)
+        raise ArgumentError(f"{problem} Or name only the types that have it.")
     return frame[name].tolist()
 
 

@@ -1,4 +1,8 @@
-"""What a plot can put on an axis: a name such as "Car.x", and its values in a trace."""
+"""What a plot can put on an axis: a name such as "Car.x", and its values in a trace.
+
+`lines` passes a world and a name, and gets a `Quantity`, which takes an array of floats from a
+trace.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""`world.timeline`: which discrete state each component was in, and when."""
+"""`world.timeline`: which discrete state each component was in, and when.
+
+It takes the world, the names of types and the user's options, and gives matplotlib Axes. `lines`
+uses the same intervals to shade a plot.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from shift_nb.views import checks, palette, selection
+from shift_nb import arguments
+from shift_nb.api import access
+from shift_nb.views import palette, selection
 from shift_nb.views.plots.axes import add_legend, axes_for, note_empty, note_sample
 
 if TYPE_CHECKING:
@@ -29,15 +35,8 @@ def timeline(
     ax: Axes | None = None,
     **others: object,
 ) -> Axes:
-    """Draw a bar for each component, coloured by its discrete state, and return the Axes.
-
-    A tick marks each transition that leaves the state as it was. With no `types`, all those that
-    have transitions are drawn. The other arguments are those of `plot`.
-
-    Example:
-        world.timeline("Car", since=60)
-    """
-    checks.known_options("timeline", others, ("ids", "since", "until", "ax"))
+    """Carries out `World.timeline`, whose docstring describes the options."""
+    arguments.known_options("timeline", others, ("ids", "since", "until", "ax"))
     selection.check_period(since, until)
     wanted = selection.chosen_ids(ids)
     everything = list(world.model.program.types.values())
@@ -45,7 +44,7 @@ def timeline(
     named = [m for name in names for m in selection.family(world, selection.find_type(world, name))]
     active = [each for each in everything if each.transitions or wanted]
     shown_types = list(dict.fromkeys(named or active or everything))
-    with world._lock:
+    with access.lock(world):
         spans = stays(world, [each.name for each in shown_types], wanted)
         log, now = world.transitions, world.time
     selection.check_found(wanted, spans["id"], f"recorded {' or '.join(names) or 'component'}")

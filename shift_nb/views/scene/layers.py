@@ -1,4 +1,7 @@
-"""Decides which types a scene shows, and which of their variables place, turn and colour them."""
+"""Decides which types a scene shows, and which of their variables place, turn and colour them.
+
+`Scene` passes the typed program and the user's options, and gets a `Layer` for each type.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +9,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from shift_nb import arguments
 from shift_nb.compiler.typed import ComponentType, Constant, Program, Variable
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown
-from shift_nb.views import checks
 from shift_nb.views.palette import as_hex
 from shift_nb.views.selection import variables_of
 
@@ -48,7 +51,7 @@ class Layer:
         return not self.heading and len(self.size) < 2
 
 
-def telling_variables(component_types: Iterable[ComponentType]) -> list[tuple[str, str]]:
+def ranked_variables(component_types: Iterable[ComponentType]) -> list[tuple[str, str]]:
     """(type, column) of the continuous variables that are not mere clocks, outputs first."""
     found = [
         (variable.role != "output", each.name, column)
@@ -141,7 +144,7 @@ def _asked_types(program: Program, types: Any) -> dict[str, Options]:
             raise unknown("The model has no type", name, program.types)
         if not isinstance(options, Mapping):
             raise ArgumentError(f"The options of {name} must be a dict, such as {{'size': 2}}.")
-        checks.known_options("A type in a scene", options, TYPE_OPTIONS)
+        arguments.known_options("A type in a scene", options, TYPE_OPTIONS)
         asked[name] = {k: _checked(k, value) for k, value in options.items() if value is not None}
     return asked
 
@@ -149,17 +152,17 @@ def _asked_types(program: Program, types: Any) -> dict[str, Options]:
 def _checked(key: str, value: Any) -> Any:
     """The value in its one inner form, or an error if it has the wrong shape."""
     if key in ("links", "hover"):
-        return value if isinstance(value, bool) else checks.names(key, value)
+        return value if isinstance(value, bool) else arguments.names(key, value)
     if key == "color":
         return value if isinstance(value, str) else as_hex(value)
     if value is False and key in ("x", "y"):
         return value
     pair = key in ("size", "heading") and isinstance(value, tuple | list) and len(value) == 2
     parts = tuple(value) if pair else (value,)
-    if not all(isinstance(part, str) or checks.is_number(part) for part in parts):
+    if not all(isinstance(part, str) or arguments.is_number(part) for part in parts):
         also = ", or a pair of them" if key in ("size", "heading") else ""
         raise ArgumentError(f"{key} must be a variable's name or a number{also}, not {value!r}.")
-    as_float = checks.positive if key == "size" else checks.number
+    as_float = arguments.positive if key == "size" else arguments.number
     parts = tuple(part if isinstance(part, str) else as_float(key, part) for part in parts)
     return parts[0] if key in ("x", "y") else parts
 
@@ -241,8 +244,8 @@ def _axes(options: Options) -> int:
 def _without_positions(
     chosen: dict[ComponentType, Options], live: bool
 ) -> dict[ComponentType, Options]:
-    """The most telling variable against time; on a gauge where traces show that already."""
-    for _, column in telling_variables(chosen)[:1]:
+    """The highest ranked variable against time; on a gauge where traces show that already."""
+    for _, column in ranked_variables(chosen)[:1]:
         return {
             each: {**options, "y": column, "x": options["x"] if live else "time"}
             for each, options in chosen.items()

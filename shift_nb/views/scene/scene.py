@@ -1,4 +1,8 @@
-"""A scene: turns a world's frames into the columns that are drawn, and learns their extent."""
+"""`Scene`: what the animation and the dashboard draw.
+
+They pass the user's options and then rows of the world's DataFrames. They get columns of positions,
+sizes and colours, and the bounds of all the rows so far.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +15,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shift_nb import arguments
 from shift_nb.errors import ArgumentError
-from shift_nb.views import checks, palette
-from shift_nb.views.backdrop import Backdrop
+from shift_nb.views import palette
+from shift_nb.views.backdrop import Backdrop, all_points, as_json
 from shift_nb.views.scene.layers import TYPE_OPTIONS, Layer, Source, choose_layers
 from shift_nb.views.selection import variables_of
 
@@ -49,9 +54,9 @@ def gather_options(
 ) -> dict[str, Any]:
     """The options in force: those given, over those of `world.scene`."""
     allowed = (*SCENE_OPTIONS, *own)
-    checks.known_options(caller, given, allowed)
+    arguments.known_options(caller, given, allowed)
     defaults = (*SCENE_OPTIONS, *ANIMATION_OPTIONS, *DASHBOARD_OPTIONS)
-    checks.known_options("world.scene", world.scene, defaults)
+    arguments.known_options("world.scene", world.scene, defaults)
     merged = {**world.scene, **given}
     if types:
         if "types" in given:
@@ -80,21 +85,21 @@ class Scene:
     """The checked options of one animation or dashboard, and what it has seen of the world."""
 
     def __init__(self, world: World, options: Mapping[str, Any], *, live: bool) -> None:
-        def optional(key: str, check: Any, *arguments: Any) -> Any:
-            return None if options[key] is None else check(key, options[key], *arguments)
+        def optional(key: str, check: Any, *limits: Any) -> Any:
+            return None if options[key] is None else check(key, options[key], *limits)
 
         self.backdrop: Backdrop | None = options["backdrop"]
         if not isinstance(self.backdrop, Backdrop | None):
             raise ArgumentError(f"backdrop must be a Backdrop, not {self.backdrop!r}.")
         form = "(x0, x1) or (x0, x1, y0, y1)"
-        self.view: list[float] = optional("view", checks.intervals, (2, 4), form) or []
-        self.color_range = optional("color_range", checks.intervals, (2,), "(low, high)")
-        self.trail: float | None = optional("trail", checks.number, 0)
-        self.stretch: float | None = optional("stretch", checks.positive)
-        self.speed: float = optional("speed", checks.positive) or max(1.0, 10 * world.dt)
-        self._height: float | None = optional("height", checks.number, 120)
+        self.view: list[float] = optional("view", arguments.intervals, (2, 4), form) or []
+        self.color_range = optional("color_range", arguments.intervals, (2,), "(low, high)")
+        self.trail: float | None = optional("trail", arguments.number, 0)
+        self.stretch: float | None = optional("stretch", arguments.positive)
+        self.speed: float = optional("speed", arguments.positive) or max(1.0, 10 * world.dt)
+        self._height: float | None = optional("height", arguments.number, 120)
         follow = getattr(options["follow"], "id", options["follow"])
-        if follow is not None and not (checks.is_number(follow) and follow == int(follow)):
+        if follow is not None and not (arguments.is_number(follow) and follow == int(follow)):
             raise ArgumentError(f"follow must be a component or its id, not {follow!r}.")
         self.follow = None if follow is None else int(follow)
         self.layers, self.layout, self.lanes = choose_layers(
@@ -113,7 +118,7 @@ class Scene:
         self.colors: dict[str, str] = {}
         self.seen: list[int] = []
         self._ranges = {role: [math.inf, -math.inf] for role in ("x", "y", "tint")}
-        if self.backdrop is not None and (corners := self.backdrop._corners()):
+        if self.backdrop is not None and (corners := all_points(self.backdrop)):
             for axis, values in zip("xy", np.transpose(corners), strict=True):
                 self._widen(axis, values)
 
@@ -293,7 +298,7 @@ class Scene:
             "xLabel": self.label("x"),
             "yLabel": self.label("y"),
             "yDown": self.y_down,
-            "backdrop": backdrop and {"shapes": backdrop._shapes, "texts": backdrop._texts},
+            "backdrop": backdrop and as_json(backdrop),
             "ramp": palette.RAMP,
             "rampLabel": self.ramp_label(),
             "layers": [

@@ -1,5 +1,7 @@
 """A scene drawn by matplotlib: the still picture, and the frames of a movie.
 
+The animation and the dashboard pass a `Scene` and a `Frame`, and get an image.
+
 Sizes and scales follow camera.js and paint.js.
 """
 

@@ -1,0 +1,100 @@
+"""All that the layers above `api` may use of a world or a model, beyond its public methods.
+
+The views, the notebook, the experiments, the highway library and the command line call these
+functions. They take a World, a Model, a ModelType or a Handle, and give plain values, DataFrames
+and the compiler's types. No object of the engine passes, so it can change without their knowing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from threading import RLock
+
+    import pandas as pd
+
+    from shift_nb.api.handles import Handle
+    from shift_nb.api.model import Model, ModelType
+    from shift_nb.api.world import World
+    from shift_nb.compiler.report import Undefined
+    from shift_nb.compiler.typed import ComponentType, Program
+    from shift_nb.errors import Problem
+
+# The columns of a frame that are not variables of the model.
+RESERVED = ("time", "id", "state", "type")
+
+
+def lock(world: World) -> RLock:
+    """Hold this to make several reads at one moment, while another thread may run the world."""
+    return world._lock
+
+
+def generation(world: World) -> int:
+    """A count of resets and restores. When it changes, history read earlier may be wrong."""
+    return world._generation
+
+
+def last_transitions(world: World, count: int) -> pd.DataFrame:
+    """The end of `world.transitions`, without the cost of building all of it."""
+    return world._transitions(last=count)
+
+
+def advance(world: World, until: float, seconds: float) -> None:
+    """Run towards the time `until`, but return after about `seconds` of the wall clock."""
+    world._advance(until, seconds)
+
+
+def run_until(world: World, *, until: float, seconds: float, **goal: str) -> bool:
+    """`world.run_until(**goal)`, with the two limits of `advance`. True if the goal was met."""
+    return world._run_until(until=until, seconds=seconds, **goal)
+
+
+def type_of(handle: Handle) -> ComponentType:
+    return handle._component.mode.shape.type
+
+
+def definition_of(model_type: ModelType) -> ComponentType:
+    return model_type._component_type
+
+
+def model_of(model_type: ModelType) -> Model:
+    return model_type._model
+
+
+def draft_program(model: Model) -> Program:
+    """The program even if some names are undefined. It can be displayed, but not run."""
+    return model._draft()
+
+
+def undefined_names(model: Model) -> tuple[Undefined, ...]:
+    return model._undefined()
+
+
+def compiler_warnings(model: Model) -> tuple[Problem, ...]:
+    return model._warnings()
+
+
+def is_outdated(model: Model) -> bool:
+    """Whether a notebook cell has replaced the model since it was made."""
+    return model._outdated()
+
+
+def mark_outdated(model: Model) -> None:
+    model._mark_outdated()
+
+
+def resolve_functions(model: Model) -> dict[str, Callable[..., Any]]:
+    """Every Python function that the model calls. Raises CompileError if some are missing."""
+    return model._resolve_functions()
+
+
+def with_functions(model: Model, functions: Mapping[str, Callable[..., Any]]) -> Model:
+    """A copy that shares the compiled program, and has only these Python functions."""
+    return model._with_functions(functions)
+
+
+def extended(model: Model, text: str, file: str = "<extension>") -> Model:
+    """The model with more SHIFT text, whose definitions replace those of the same name."""
+    return model._extended(text, file)
