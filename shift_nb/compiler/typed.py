@@ -125,6 +125,8 @@ class Builtin(Expression):
     """A built-in function by its SHIFT name, or `neg` or `not`.
 
     `**` arrives as `pow`, `ln` as `log`, `rint` as `round` and `count` as `size`; `copy` is gone.
+    Two take no arguments and change as time passes: `time` is the simulated time, and `elapsed` the
+    time since this component last entered its state or was created. `after(d)` is `elapsed >= d`.
     """
 
     name: str
@@ -233,6 +235,14 @@ class Narrow(Expression):
 
 
 @dataclass(eq=False)
+class InState(Expression):
+    """`link is state`: whether its current state has that name, in any subtype. False for nil."""
+
+    link: Expression
+    state: str
+
+
+@dataclass(eq=False)
 class Create(Expression):
     variables: tuple[Variable, ...]
     values: tuple[Expression, ...]
@@ -286,7 +296,10 @@ class Label:
 
 @dataclass(eq=False)
 class Transition:
-    """`witnesses` are the locals of the guard's quantifiers that the action reads."""
+    """`witnesses` are the locals of the guard's quantifiers that the action reads.
+
+    One that `stays` has a single source, which is also its target, and does not reset `elapsed`.
+    """
 
     sources: tuple[str, ...]
     target: str
@@ -295,6 +308,7 @@ class Transition:
     witnesses: tuple[Local, ...]
     action: Action
     place: Place
+    stays: bool = False
 
 
 @dataclass(eq=False)
