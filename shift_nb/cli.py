@@ -8,7 +8,6 @@ from __future__ import annotations
 import os
 import re
 import runpy
-import shutil
 import sys
 import traceback
 import warnings
@@ -23,6 +22,7 @@ from shift_nb.api import access
 from shift_nb.api.model import Model, load_model
 from shift_nb.api.world import World
 from shift_nb.errors import ArgumentError, CompileError, ShiftError, SimulationError, warn
+from shift_nb.files import open_atomically, write_atomically
 from shift_nb.notebook.magic_arguments import add_compiler_options
 
 if TYPE_CHECKING:
@@ -181,7 +181,7 @@ def _tutorials(options: Namespace) -> int:
             if os.path.lexists(target):
                 kept += 1
             else:
-                shutil.copyfile(source, target)
+                write_atomically(target, source.read_bytes())
                 copied += 1
     print(f"Copied {copied} files" + f"; left {kept} that were there already" * bool(kept) + ".")
     print(f"Start with {options.folder / 'tutorials' / 'index.ipynb'}")
@@ -223,7 +223,8 @@ def _write(frame: DataFrame, path: Path) -> None:
     for name in frame.select_dtypes(exclude=["number", "bool"]).columns:
         frame[name] = frame[name].map(_as_text, na_action="ignore")
     # With both line-break characters in the ending, text that holds either is quoted.
-    frame.to_csv(path, index=False, lineterminator="\r\n")
+    with open_atomically(path) as file:
+        frame.to_csv(file, index=False, lineterminator="\r\n")
     print(f"{path}: {len(frame):,} rows")
 
 

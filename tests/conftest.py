@@ -1,9 +1,12 @@
 """Settings for the whole suite: no windows, the slow tests, and SHIFT_NB_NO_SKIP=1."""
 
+import math
 import os
 import sys
 
 import pytest
+
+from shift_nb.api import progress
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -48,3 +51,9 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def no_unasked_progress_bar(monkeypatch):
+    """On a busy machine any run may take long enough to show one."""
+    monkeypatch.setattr(progress, "QUIET_SECONDS", math.inf)

@@ -13,7 +13,7 @@ ROOT = Path(shift_nb.__file__).parent
 
 # A module may import from its own entry and from earlier rows. The longest matching entry counts.
 LAYERS = [
-    {"errors", "limits"},
+    {"errors", "limits", "files"},
     {"suggestions"},
     {"arguments"},
     {"syntax"},
@@ -47,7 +47,7 @@ ABOVE_API = ("experiments", "views", "notebook", "highway", "cli")
 # What those layers may import of `api`, besides `access`.
 API_NAMES = {
     *("World", "Snapshot", "Handle", "Model", "ModelType"),
-    *("compile_model", "load_model", "QUIET_SECONDS"),
+    *("compile_model", "load_model", "Progress"),
 }
 # Inside `api`, the only underscored attributes that one module reads of another, but for `access`.
 SHARED_IN_API = {

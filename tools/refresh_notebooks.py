@@ -20,6 +20,8 @@ from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 from PIL import Image
 
+from shift_nb.files import write_atomically
+
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = (ROOT / "tutorials", ROOT / "notebooks")
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -132,7 +134,7 @@ def refresh(path: Path) -> None:
     execute(notebook, path.parent)
     tidy(notebook)
     nbformat.validate(notebook)
-    path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+    write_atomically(path, nbformat.writes(notebook) + "\n")
 
 
 def main() -> int:

@@ -7,7 +7,7 @@ and the compiler's types. No object of the engine passes, so it can change witho
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -34,6 +34,37 @@ def lock(world: World) -> RLock:
 def generation(world: World) -> int:
     """A count of resets and restores. When it changes, history read earlier may be wrong."""
     return world._generation
+
+
+def trace(
+    world: World,
+    name: str,
+    *,
+    columns: Collection[str] | None = None,
+    ids: Collection[int] | None = None,
+    since: float = 0.0,
+    until: float | None = None,
+    most_rows: int | None = None,
+) -> pd.DataFrame:
+    """A part of `world.trace(name)`, for a view that must not pay for all of it.
+
+    It has the RESERVED columns and those of `columns` that the trace has, for the components `ids`.
+    Every nth regular sample is kept, so as to give about `most_rows` rows. So are all jumps,
+    creations and exits among them.
+    """
+    rows = world.trace(name, since=since)
+    if columns is not None:
+        rows = rows[[each for each in rows.columns if each in RESERVED or each in columns]]
+    if ids is not None:
+        rows = rows[rows["id"].isin(ids)]
+    if until is not None:
+        rows = rows[rows["time"] <= until]
+    if most_rows is not None and len(rows) > most_rows:
+        jump = rows.duplicated(["time", "id"], keep=False) | ~rows.duplicated("id")
+        jump |= rows["state"] == "exit"
+        kept = rows["time"][~jump].unique()[:: -(-len(rows) // most_rows)]
+        rows = rows[jump | rows["time"].isin(kept)]
+    return rows.reset_index(drop=True)
 
 
 def last_transitions(world: World, count: int) -> pd.DataFrame:

@@ -21,7 +21,7 @@ import numpy as np
 
 from shift_nb.api.handles import Handle
 from shift_nb.api.model import Model
-from shift_nb.api.progress import QUIET_SECONDS
+from shift_nb.api.progress import Progress
 from shift_nb.api.world import World
 from shift_nb.arguments import number, whole
 from shift_nb.errors import ArgumentError, SimulationError, warn
@@ -66,8 +66,6 @@ def sweep(
 
     >>> sweep(model, {"gain": [1, 2]}, until=60, measure=lambda w: {"v": w["Car"].v.mean()})
     """
-    from tqdm import tqdm
-
     _check_arguments(model, until, measure, jobs)
     values = _values(vary)
     seeds = [whole("A seed", seed) for seed in _as_list(seeds, "seeds=", "range(10)")]
@@ -80,12 +78,15 @@ def sweep(
         for *combination, seed in product(*values.values(), seeds)
     ]
     study = _Study.of(model, world_options, until, measure, jobs)
-    delay = 0 if progress else QUIET_SECONDS
-    with tqdm(total=len(cases), unit="run", delay=delay, disable=progress is False) as bar:
-        outcomes = []
+    bar = Progress(0, len(cases), progress if progress is None else bool(progress), "runs")
+    outcomes: list[_Outcome] = []
+    try:
+        bar.show(0)
         for outcome in _outcomes(study, cases, min(jobs, max(len(cases), 2))):
             outcomes.append(outcome)
-            bar.update()
+            bar.show(len(outcomes))
+    finally:
+        bar.show(len(outcomes), last=True)
     return _table(cases, outcomes)
 
 

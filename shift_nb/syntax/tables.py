@@ -12,6 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from shift_nb.files import write_atomically
+
 GRAMMAR = Path(__file__).with_name("grammar.lark")
 SAVED = Path(__file__).with_name("grammar.json")
 
@@ -111,4 +113,4 @@ def _rule(rule: Any) -> Rule:
 
 
 if __name__ == "__main__":
-    SAVED.write_text(json.dumps(build(), separators=(",", ":")) + "\n", "utf-8")
+    write_atomically(SAVED, json.dumps(build(), separators=(",", ":")) + "\n")

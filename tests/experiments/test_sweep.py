@@ -2,7 +2,6 @@ import math
 import os
 import random
 import threading
-from importlib import import_module
 
 import joblib
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import pytest
 
 from shift_nb import ShiftError, ShiftWarning, World, compile_model, sweep
+from shift_nb.api import progress
 
 SOURCE = """
 function noise() -> number;
@@ -59,10 +59,7 @@ def study(notebook, **options):
     return sweep(model, {"leak": [1, 2, 3]}, until=1, measure=measure, seeds=[4, 7], **options)
 
 
-def test_a_row_a_run_in_order_and_in_silence(level, capsys, monkeypatch):
-    monkeypatch.setattr(
-        import_module("shift_nb.experiments.sweep"), "QUIET_SECONDS", 600
-    )  # a busy machine
+def test_a_row_a_run_in_order_and_in_silence(level, capsys):
     vary = {"leak": np.array([1, 2]), "start": (s for s in (3, 5))}
     table = sweep(MODEL, vary, until=1, measure=level, seeds=range(2))
     assert list(table) == ["leak", "start", "seed", "level"]
@@ -166,7 +163,7 @@ def test_what_cannot_be_pickled_runs_here_and_is_refused_elsewhere(level):
 
 
 def test_a_long_sweep_shows_its_progress(level, capsys, monkeypatch):
-    monkeypatch.setattr(import_module("shift_nb.experiments.sweep"), "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     sweep(MODEL, until=0, measure=level, seeds=range(3), progress=False)
     assert capsys.readouterr().err == ""
     sweep(MODEL, until=0, measure=level, seeds=range(3))

@@ -14,10 +14,10 @@ from functools import cache
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
-from tqdm import tqdm
 
 from shift_nb.api import access
 from shift_nb.api.model import Model, ModelType, compile_model
+from shift_nb.api.progress import Progress
 from shift_nb.api.world import World
 from shift_nb.arguments import number, positive
 from shift_nb.errors import ArgumentError, SimulationError
@@ -35,7 +35,6 @@ _RANGES = {"L": (10, 10_000), "run_out": (0, 1000), "dt": (0.01, 1), "vmax": (5,
 _INTERNAL = ("tick", "clear")
 _FIGURES = ("entry_time", "travel_time", "exit_speed", "fuel", "energy")
 _MOST_TICKS = 10_000_000
-_QUIET_SECONDS = 10
 # In simulated seconds: how often to look at a run, and how long to bear with no vehicle crossing.
 _ROUND = 5.0
 _PATIENCE = 600.0
@@ -101,9 +100,12 @@ def merge_study(
         model, dt=dt, events="grid", record=record, engine=engine, globals={**parameters, **lists}
     )
     world.scene.update(_scene(values["L"], values["run_out"]))
-    with tqdm(total=len(table), unit="vehicle", delay=_QUIET_SECONDS) as bar:
+    bar, served = Progress(0, len(table), None, "vehicles"), 0
+    try:
         for served in _run(world, table):
-            bar.update(served - bar.n)
+            bar.show(served)
+    finally:
+        bar.show(served, last=True)
     return _results(world, table)
 
 

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 from shift_nb import arguments
 from shift_nb.api import access
 from shift_nb.errors import ArgumentError, ShiftError, warn
+from shift_nb.files import write_atomically
 from shift_nb.views import selection
 from shift_nb.views.animation import movie
 from shift_nb.views.animation.keyframes import Recording
@@ -115,7 +116,7 @@ class Animation:
             raise ArgumentError(f"Cannot save {file.name!r}: end it in {', '.join(writers)}.")
         if not file.parent.is_dir():
             raise ArgumentError(f"Cannot save {file.name!r}: there is no folder {file.parent}.")
-        file.write_bytes(writers[file.suffix.lower()]())
+        write_atomically(file, writers[file.suffix.lower()]())
         return file
 
     @cached_property

@@ -108,7 +108,7 @@ class Controls:
                 access.advance(world, self._after(request["steps"]), SLICE)
                 return {"more": True}
             case "step":
-                world.run(until=self._after(1))
+                world.run(until=self._after(1), progress=False)
             case "next":
                 return self._searched(self._next_transition(), "the next transition")
             case "until":

@@ -14,9 +14,16 @@ from views import models
 from views.models import world_of
 
 from shift_nb import ShiftError, World, compile_model
-from shift_nb.views.dashboard import checkpoints
+from shift_nb.views.dashboard import checkpoints, controls
 
 IMPACT = math.sqrt(20 / 9.81)
+
+
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    """A request does all that it asks for, however busy the machine is."""
+    monkeypatch.setattr(controls, "SLICE", 3600)
+    monkeypatch.setattr(controls, "PREFIT_SECONDS", 3600)
 
 
 class Browser:
@@ -272,7 +279,9 @@ def test_errors_and_warnings_go_to_the_panel_and_nowhere_else(capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_a_slow_world_does_one_step_a_request_however_many_are_owed():
+def test_a_slow_world_does_one_step_a_request_however_many_are_owed(monkeypatch):
+    monkeypatch.setattr(controls, "SLICE", 0.05)
+    monkeypatch.setattr(controls, "PREFIT_SECONDS", 0)
     source = """
     function slow(number t) -> number;
     type Clock { output continuous number x; flow default { x' = slow(x); }; }
