@@ -130,7 +130,10 @@ def _check_connected_labels(types: Sequence[t.ComponentType], report: Report) ->
 
 
 def _distinct(definitions: Sequence[Definition], report: Report) -> list[Definition]:
-    """One definition for each name. The user's takes the place of the library's."""
+    """One definition for each name. The user's takes the place of the library's.
+
+    An optional part of the library may likewise replace a function of a part that it includes.
+    """
     chosen: dict[object, Definition] = {}
     for number, new in enumerate(definitions):
         key = number if new.kind == "setup" else new.key
@@ -139,6 +142,8 @@ def _distinct(definitions: Sequence[Definition], report: Report) -> list[Definit
             continue
         if (old.origin == "library") != (new.origin == "library"):
             chosen[key] = new if old.origin == "library" else old
+        elif new.origin == "library" and new.kind == "function":
+            chosen[key] = new
         elif "external" in (old.node.kind, new.node.kind):
             # `type T;` beside a full definition only announces it.
             chosen[key] = new if old.node.kind == "external" else old

@@ -16,16 +16,25 @@ from shift_nb.api.model import Model, compile_model
 from shift_nb.api.world import World
 from shift_nb.arguments import identifier, number, one_of, positive, whole
 from shift_nb.errors import ArgumentError
-from shift_nb.highway.road import drawing, shift_text
-from shift_nb.highway.road.geometry import Column, Obstacle, Plan, Section, Segment, Sink, Source
+from shift_nb.highway.road import branches, drawing, shift_text
+from shift_nb.highway.road.geometry import (
+    MOST_LANES,
+    STEEPEST,
+    Column,
+    Obstacle,
+    Plan,
+    Section,
+    Segment,
+    Sink,
+    Source,
+)
+from shift_nb.suggestions import unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from shift_nb.views.backdrop import Backdrop
 
-_MOST_LANES = 50
-_STEEPEST = 0.7
 _VEHICLE_LENGTH = 5.0
 _VEHICLE_WIDTH = 2.5
 
@@ -49,10 +58,11 @@ class Road:
     def __init__(self, lanes: int = 1, *, lane_width: float = 4, speed_limit: float = 28) -> None:
         first = Section(
             0.0,
-            whole("lanes", lanes, 1, _MOST_LANES, floats=True),
+            whole("lanes", lanes, 1, MOST_LANES, floats=True),
             positive("speed_limit", speed_limit),
         )
         self._plan = Plan(number("lane_width", lane_width, _VEHICLE_WIDTH, 100), [first])
+        self._forked: dict[str, Road] = {}
 
     @property
     def length(self) -> float:
@@ -113,14 +123,78 @@ class Road:
 
         >>> Road(lanes=2).straight(400).section(3, speed_limit=22).straight(400)
         """
+        self._check_open()
         last = self._plan.sections[-1]
-        self._begin(
+        self._plan.begin(
             Section(
                 self.length,
-                last.lanes if lanes is None else whole("lanes", lanes, 1, _MOST_LANES, floats=True),
+                last.lanes if lanes is None else whole("lanes", lanes, 1, MOST_LANES, floats=True),
                 last.speed_limit if speed_limit is None else positive("speed_limit", speed_limit),
             )
         )
+        return self
+
+    def ring(self, length: float | None = None) -> Road:
+        """Make the road a ring: a circle of this `length`, or else the road so far, closed.
+
+        A circle is laid on an empty road, and is measured along its middle. With no length, a
+        bend, a straight and a bend lead from the end of the road back to its start.
+
+        >>> Road().ring(230).vehicles(22)
+        >>> Road(lanes=2).straight(400).arc(314, radius=100).ring()
+        """
+        self._check_open()
+        if length is None:
+            branches.close(self._plan)
+        else:
+            branches.circle(self._plan, positive("length", length))
+        return self
+
+    def fork(self, branch: Road, *, length: float = 200, name: str | None = None) -> Road:
+        """Let a copy of the Road `branch` leave on the right, with its sinks and all else on it.
+
+        The branch's lanes first run beside the road, for a straight of this `length`. With a
+        length of 0 it takes the road's own rightmost lanes. `name` is what `join` calls it: by
+        default fork1, fork2 and so on.
+
+        >>> airport = Road().arc(200, radius=300, turn="right").straight(300).sink("airport")
+        >>> Road().source(to="airport").straight(500).fork(airport).straight(500).sink()
+        """
+        self._check_open()
+        taken = {each.name for each in self._plan.branches}
+        name = _numbered("fork", taken) if name is None else identifier("name", name)
+        if name in taken:
+            raise ArgumentError(f"This road already has a fork called {name!r}.")
+        branches.fork(self._plan, _plan_of(branch), name, number("length", length, 0))
+        self._forked[name] = branch
+        return self
+
+    def join(self, branch: Road | str | None = None, *, length: float = 300) -> Road:
+        """Let a road come in from the right.
+
+        `branch` is one that left at a `fork`, or its name; by default the last that is still
+        apart. A bend, a straight and a bend lead from its end to here. Any other Road is copied,
+        and placed so that it ends here.
+
+        Its lanes run beside the road for a straight of this `length`, and end. With a length of 0
+        they become the road's own.
+
+        >>> bypass = Road().arc(100, radius=200, turn="right").arc(100, radius=200)
+        >>> Road().source().straight(300).fork(bypass).straight(600).join(bypass).sink()
+        >>> Road().straight(300).join(Road().source().arc(200, radius=300, turn="right")).sink()
+        """
+        self._check_open()
+        length = number("length", length, 0)
+        apart = {each.name: each for each in self._plan.branches if each.join is None}
+        if branch is None and not apart:
+            raise ArgumentError("No branch has left this road. Give join the Road that comes in.")
+        if isinstance(branch, str) and branch not in apart:
+            raise unknown("No branch is waiting to join under the name", branch, apart)
+        names = [name for name in apart if branch in (None, name, self._forked.get(name))]
+        if names:
+            branches.rejoin(self._plan, apart[names[-1]], length)
+        else:
+            branches.join(self._plan, _plan_of(branch), length)
         return self
 
     def source(
@@ -239,28 +313,43 @@ class Road:
         self,
         count: int = 1,
         *,
-        at: float,
-        spacing: float = 30,
-        speed: float = 28,
+        at: float | None = None,
+        spacing: float | None = None,
+        speed: float | None = None,
         lane: int = 0,
         kind: str | None = None,
     ) -> Road:
         """Start with vehicles on the road: one at `at`, and each next `spacing` further back.
 
         There are `count` of them, all in this `lane` and at this `speed`. `kind` becomes each
-        vehicle's symbol `kind`.
+        vehicle's symbol `kind`. The spacing is 30 and the speed 28 unless given. On a ring they
+        are by default spread evenly, at a speed that leaves each 1.5 s to the one in front.
 
         >>> Road().straight(900).vehicles(3, at=500, spacing=50)
         """
         count = whole("count", count, 1, limits.COMPONENTS, floats=True)
-        at = number("at", at, 0, self.length)
+        ring = self._plan.closed
+        if spacing is None:
+            spacing = max(self.length / count, _VEHICLE_LENGTH) if ring else 30
         spacing = number("spacing, from front bumper to front bumper,", spacing, _VEHICLE_LENGTH)
-        last = at - (count - 1) * spacing
-        if last < 0 or not self.length:
+        span = (count - 1) * spacing
+        if ring and span + _VEHICLE_LENGTH >= self.length:
+            raise ArgumentError(
+                f"{count} vehicles {spacing:g} m apart do not fit on a ring of {self.length:g} m."
+            )
+        if at is None and not ring:
+            raise ArgumentError("vehicles needs `at`, the position of the first, except on a ring.")
+        at = span if at is None else number("at", at, 0, self.length)
+        if not ring and (span > at or not self.length):
             raise ArgumentError(
                 f"{count} vehicles {spacing:g} m apart do not fit on the first {at:g} m of road."
             )
-        lane = self._lane("vehicles", lane, last, at)
+        lane = self._lane("vehicles", lane, max(at - span, 0), at)
+        if span > at:
+            self._lane("vehicles", lane, self.length + at - span, self.length)
+        if speed is None:
+            limit = min(section.speed_limit for section in self._plan.built)
+            speed = min(limit, max(0, spacing - _VEHICLE_LENGTH - 2) / 1.5) if ring else 28
         kind = None if kind is None else identifier("kind", kind)
         self._plan.columns.append(Column(count, at, spacing, number("speed", speed, 0), lane, kind))
         return self
@@ -311,44 +400,43 @@ class Road:
         return drawing.draw(self._plan, ax)
 
     def __repr__(self) -> str:
-        plan = self._plan
-        parts = {"section": len(plan.built), "source": len(plan.sources), "sink": len(plan.sinks)}
+        roads = list(self._plan.roads())
+        parts = {
+            "section": sum(len(plan.built) for plan in roads),
+            "source": sum(len(plan.sources) for plan in roads),
+            "sink": sum(len(plan.sinks) for plan in roads),
+        }
         counts = (f"{count} {name}{'s' * (count != 1)}" for name, count in parts.items())
         return f"<Road of {self.length:g} m: {', '.join(counts)}>"
 
     def _segment(
         self, length: float, curvature: float, grade: float, banking: float, skid: float
     ) -> Segment:
-        x = y = z = heading = 0.0
-        if built := self._plan.built:
-            last = built[-1].segments[-1]
-            (x, y, z), heading = last.point(last.length), last.heading(last.length)
+        self._check_open()
         return Segment(
             positive("length", length),
-            x,
-            y,
-            z,
-            heading,
+            *self._plan.end(),
             curvature,
-            number("grade, in radians (5 % is about 0.05),", grade, -_STEEPEST, _STEEPEST),
-            number("banking, in radians,", banking, -_STEEPEST, _STEEPEST),
+            number("grade, in radians (5 % is about 0.05),", grade, -STEEPEST, STEEPEST),
+            number("banking, in radians,", banking, -STEEPEST, STEEPEST),
             positive("skid", skid),
         )
 
-    def _begin(self, section: Section) -> None:
-        self._plan.sections = [*self._plan.built, section]
+    def _check_open(self) -> None:
+        if self._plan.closed:
+            raise ArgumentError("The ring is closed. Lay its pieces first, and then call ring().")
 
     def _ramp(self, kind: str, segment: Segment) -> Section:
         last = self._plan.sections[-1]
         ramp = Section(self.length, last.lanes, last.speed_limit, kind, segments=[segment])
-        self._begin(ramp)
-        self._begin(Section(ramp.end, last.lanes, last.speed_limit))
+        self._plan.begin(ramp)
+        self._plan.begin(Section(ramp.end, last.lanes, last.speed_limit))
         return ramp
 
     def _name(self, name: str | None, stem: str) -> str:
-        taken = {place.name for place in self._plan.sources} | {s.name for s in self._plan.sinks}
+        taken = self._plan.names
         if name is None:
-            return next(n for i in range(1, len(taken) + 2) if (n := f"{stem}{i}") not in taken)
+            return _numbered(stem, taken)
         if identifier("name", name) in taken:
             raise ArgumentError(f"This road already has a source or a sink called {name!r}.")
         shift_text.check_name(name)
@@ -373,7 +461,7 @@ class Road:
             raise ArgumentError(f"The shares of {name!r} are all 0, so its vehicles go nowhere.")
         return Source(
             name,
-            self.length,
+            0.0 if self._plan.closed else self.length,
             lane,
             number("rate", rate, 0, 100_000),
             None if speed is None else number("speed", speed, 0),
@@ -400,6 +488,18 @@ class Road:
             )
         self._plan.obstacles.append(Obstacle(start, end, self._lane(what, lane, start, end), side))
         return self
+
+
+def _numbered(stem: str, taken: set[str]) -> str:
+    return next(name for i in range(1, len(taken) + 2) if (name := f"{stem}{i}") not in taken)
+
+
+def _plan_of(branch: object) -> Plan:
+    if not isinstance(branch, Road):
+        raise ArgumentError(
+            f"A branch is a Road, such as Road().straight(300), not {branch!r:.60}."
+        )
+    return branch._plan
 
 
 def scene_options(road: Road) -> dict[str, Any]:

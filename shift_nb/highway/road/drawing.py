@@ -34,7 +34,7 @@ def scene(plan: Plan) -> dict[str, Any]:
         "heading": "heading",
         "size": ("length", "width"),
         "color": "speed",
-        "color_range": (0, 1.1 * max(section.speed_limit for section in plan.built)),
+        "color_range": (0, 1.1 * max(s.speed_limit for road in plan.roads() for s in road.built)),
         "backdrop": backdrop(plan),
         "traces": "AutomatedVehicle.speed",
         "sliders": {
@@ -49,9 +49,18 @@ def backdrop(plan: Plan) -> Backdrop:
     if not plan.built:
         raise ArgumentError("The road has no length yet. Add a straight or an arc.")
     picture = Backdrop(y_down=True)
-    width = plan.lane_width
+    for road in plan.roads():
+        _pave(picture, road)
+    extent = _extent(picture)
+    for road in plan.roads():
+        _label(picture, road, extent, on_the_right=road is not plan or plan.closed)
+    return picture
+
+
+def _pave(picture: Backdrop, plan: Plan) -> None:
+    width, left_edge = plan.lane_width, plan.left_edge
     for section in plan.built:
-        edges = [_line(section, k * width) for k in range(section.all_lanes + 1)]
+        edges = [_line(section, left_edge + k * width) for k in range(section.all_lanes + 1)]
         picture.polygon(edges[0] + edges[section.lanes][::-1], fill=_ASPHALT)
         if section.ramp:
             picture.polygon(edges[-2] + edges[-1][::-1], fill=_RAMP[section.ramp])
@@ -62,14 +71,13 @@ def backdrop(plan: Plan) -> Backdrop:
     for obstacle in plan.obstacles:
         for _, section in plan.spanned(obstacle.start, obstacle.end):
             span = section.rxp(obstacle.start), section.rxp(obstacle.end)
-            left, right = (_line(section, (obstacle.lane + k) * width, span) for k in (0, 1))
+            sides = (left_edge + (obstacle.lane + k) * width for k in (0, 1))
+            left, right = (_line(section, across, span) for across in sides)
             if obstacle.side:
                 picture.line(left if obstacle.side == "left" else right, color=_WALL, width=2.5)
             else:
                 picture.polygon(left + right[::-1], fill=_WALL)
                 picture.line([*left, *right[::-1], left[0]], color=_WALL)
-    _label(picture, plan)
-    return picture
 
 
 def draw(plan: Plan, ax: Axes | None) -> Axes:
@@ -107,9 +115,9 @@ def _line(section: Section, across: float, span: tuple[float, float] | None = No
     return points
 
 
-def _label(picture: Backdrop, plan: Plan) -> None:
-    """Name the sources and sinks: ramps on their own side, the others on the left."""
-    long, high = _extent(picture)
+def _label(picture: Backdrop, plan: Plan, extent: tuple[float, float], on_the_right: bool) -> None:
+    """Name the sources and sinks: ramps on the right, the others there or on the left."""
+    long, high = extent
     margin = max(0.35 * high if long > _THIN * high else 0.04 * max(long, high), 2.0)
     names: dict[tuple[int, float, bool], list[str]] = {}
     for source in plan.sources:
@@ -124,8 +132,10 @@ def _label(picture: Backdrop, plan: Plan) -> None:
         inset = min(_LETTER * len(text) * max(long, high) / 2, plan.length / 3)
         inside = min(max(at, inset), plan.length - inset)
         rxp = section.length / 2 if on_ramp else section.rxp(inside)
-        across = section.all_lanes * plan.lane_width + margin if on_ramp else -margin
-        picture.text(*_point(section, rxp, across), text)
+        across = (
+            section.all_lanes * plan.lane_width + margin if on_ramp or on_the_right else -margin
+        )
+        picture.text(*_point(section, rxp, plan.left_edge + across), text)
 
 
 def _point(section: Section, rxp: float, across: float) -> tuple[float, float]:

@@ -3,7 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+MOST_LANES = 50
+STEEPEST = 0.7
+
+
+class Pose(NamedTuple):
+    x: float
+    y: float
+    z: float
+    heading: float
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,12 @@ class Segment:
 
     def heading(self, along: float) -> float:
         return self.orientation - self.curvature * along
+
+    def pose(self, along: float, across: float = 0.0) -> Pose:
+        return Pose(*self.point(along, across), self.heading(along))
+
+    def moved_to(self, start: Pose) -> Segment:
+        return replace(self, gxa=start.x, gya=start.y, gza=start.z, orientation=start.heading)
 
     def point(self, along: float, across: float = 0.0) -> tuple[float, float, float]:
         """Global coordinates. The chord form stays exact as the curvature goes to 0."""
@@ -119,14 +137,62 @@ class Column:
     kind: str | None
 
 
+@dataclass(frozen=True)
+class Joint:
+    """Where a branch meets a road: the index of a section, and its first lane that is shared."""
+
+    section: int
+    lane: int
+
+
+@dataclass
+class Branch:
+    """A road that leaves at the end of the section `fork`, arrives at the start of `join`, or both.
+
+    Its segments are in global coordinates, and its positions count from its own start.
+    """
+
+    name: str
+    plan: Plan
+    fork: Joint | None = None
+    join: Joint | None = None
+
+
 @dataclass
 class Plan:
+    """`closed` makes it a ring. Its left edge lies `left_edge` to the right of its segments."""
+
     lane_width: float
     sections: list[Section]
     sources: list[Source] = field(default_factory=list)
     sinks: list[Sink] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
     columns: list[Column] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    closed: bool = False
+    left_edge: float = 0.0
+
+    def roads(self) -> Iterator[Plan]:
+        """This road, its branches, and theirs."""
+        yield self
+        for branch in self.branches:
+            yield from branch.plan.roads()
+
+    @property
+    def names(self) -> set[str]:
+        """Those of all sources and sinks, the branches' too."""
+        sources = {source.name for plan in self.roads() for source in plan.sources}
+        return sources | {sink.name for plan in self.roads() for sink in plan.sinks}
+
+    def end(self, across: float = 0.0) -> Pose:
+        """Where the next piece begins, or a place `across` to the right of that."""
+        if not (built := self.built):
+            return Pose(0.0, across, 0.0, 0.0)
+        last = built[-1].segments[-1]
+        return last.pose(last.length, across)
+
+    def begin(self, section: Section) -> None:
+        self.sections = [*self.built, section]
 
     @property
     def length(self) -> float:

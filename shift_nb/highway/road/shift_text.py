@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from shift_nb.errors import ArgumentError, CompileError
-from shift_nb.highway.road.geometry import Plan, Section, Sink, Source
+from shift_nb.highway.road.geometry import Column, Plan, Section, Source
+from shift_nb.highway.road.network import Network, Part, Place
 from shift_nb.suggestions import unknown
 from shift_nb.syntax.definitions import parse_cell
 
@@ -21,21 +22,30 @@ _TAKEN = ("sections", "placed", "n", "self", "nil", "true", "false", "id", "stat
 def shift_text(plan: Plan) -> str:
     if not plan.built:
         raise ArgumentError("The road has no length yet. Add a straight or an arc.")
+    network = Network(plan)
+    sources = [(part, source) for part in network.parts for source in part.plan.sources]
     outputs = ["array(Section) sections", "set(AutomatedVehicle) placed"]
-    outputs += [f"Sink {sink.name}" for sink in plan.sinks]
-    outputs += [f"Source {source.name}" for source in plan.sources]
-    sections = ", ".join(
-        _create("Section", start=s.start, speedLimit=s.speed_limit) for s in plan.built
-    )
+    outputs += [f"Sink {name}" for name in network.sinks]
+    outputs += [f"Source {source.name}" for _, source in sources]
     # A setup sees only what earlier setups wrote, hence one for each stage.
     stages = [
-        [f"sections := [{sections}]"],
-        list(_pieces(plan)),
-        [*_links(plan), *_fittings(plan)],
-        [_source(plan, source) for source in plan.sources],
-        list(_columns(plan)),
+        [f"sections := [{', '.join(_sections(network))}]"],
+        list(_pieces(network)),
+        [*_links(network), *(line for part in network.parts for line in _fittings(part))],
+        [_source(network, part, source) for part, source in sources],
+        [
+            line
+            for part in network.parts
+            for column in part.plan.columns
+            for line in _column(network, part, column)
+        ],
     ]
-    lines = ["#include <smartahs>", "global RoadLayout road := create(RoadLayout);", ""]
+    if plan.closed:
+        stages[0].append(f"ringLength := {plan.length}")
+    lines = ["#include <smartahs>"]
+    if network.jumps:
+        lines.append("#include <smartahs/networks>")
+    lines += ["global RoadLayout road := create(RoadLayout);", ""]
     lines += ["type RoadLayout {", f"  output {'; '.join(outputs)};"]
     for stage in filter(None, stages):
         lines += ["  setup do {", *(f"    {line};" for line in stage), "  };"]
@@ -70,28 +80,49 @@ def _lane(section: int, lane: int) -> str:
     return f"lanes(sections[{section}])[{lane}]"
 
 
-def _pieces(plan: Plan) -> Iterator[str]:
-    for i, section in enumerate(plan.built):
+def _sections(network: Network) -> Iterator[str]:
+    plan = network.plan
+    stretches, offsets = network.offsets()
+    before = {link.down: link.up_lane * plan.lane_width for link in network.links if link.up_lane}
+    after = {link.up: link.down_lane * plan.lane_width for link in network.links if link.down_lane}
+    for i, section in enumerate(network.sections):
+        yield _create(
+            "Section",
+            start=network.starts[i],
+            speedLimit=section.speed_limit,
+            previousYOffset=before.get(i),
+            nextYOffset=after.get(i),
+            leftEdge=plan.left_edge or None,
+            jump=network.jumps.get(i),
+            stretch=stretches[i] or None,
+            offsets=str(offsets[stretches[i]]) if len(offsets) > 1 else None,
+        )
+
+
+def _pieces(network: Network) -> Iterator[str]:
+    for i, section in enumerate(network.sections):
         for segment in section.segments:
             values = {name: value for name, value in asdict(segment).items() if value}
             yield _create("Segment", section=f"sections[{i}]", **values)
         for _ in range(section.all_lanes):
-            yield _create("Lane", section=f"sections[{i}]", width=plan.lane_width)
+            yield _create("Lane", section=f"sections[{i}]", width=network.plan.lane_width)
 
 
-def _links(plan: Plan) -> Iterator[str]:
-    built = plan.built
-    for i, section in enumerate(built):
+def _links(network: Network) -> Iterator[str]:
+    for i, section in enumerate(network.sections):
         for k in range(1, section.all_lanes):
             yield f"laneRight({_lane(i, k - 1)}) := {_lane(i, k)}"
             yield f"laneLeft({_lane(i, k)}) := {_lane(i, k - 1)}"
-        for k in range(min(section.lanes, built[i - 1].lanes) if i else 0):
-            yield f"laneDown({_lane(i - 1, k)}) := [{_lane(i, k)}]"
-            yield f"laneUp({_lane(i, k)}) := {_lane(i - 1, k)}"
+    for link in network.links:
+        for k in range(link.lanes):
+            up, down = _lane(link.up, link.up_lane + k), _lane(link.down, link.down_lane + k)
+            yield f"laneDown({up}) := [{down}]"
+            yield f"laneUp({down}) := {up}"
 
 
-def _fittings(plan: Plan) -> Iterator[str]:
-    for i, section in enumerate(plan.built):
+def _fittings(part: Part) -> Iterator[str]:
+    plan = part.plan
+    for i, section in enumerate(plan.built, part.first):
         if section.ramp == "entry":
             yield _create(
                 "Junction",
@@ -103,32 +134,37 @@ def _fittings(plan: Plan) -> Iterator[str]:
         for i, section in plan.spanned(obstacle.start, obstacle.end):
             yield _create(
                 "Barrier" if obstacle.side else "Block",
-                lane=_lane(i, obstacle.lane),
+                lane=_lane(part.first + i, obstacle.lane),
                 side=f"${obstacle.side}" if obstacle.side else None,
                 startXOffset=section.rxp(obstacle.start),
                 endXOffset=section.rxp(obstacle.end),
             )
     for sink in plan.sinks:
         i = plan.index_to(sink.at)
-        section = plan.built[i]
+        section, i = plan.built[i], part.first + i
         lane = _lane(i, section.lanes) if sink.on_ramp else None
         made = _create("Sink", section=f"sections[{i}]", rxp=section.rxp(sink.at), lane=lane)
         yield f"{sink.name} := {made}"
 
 
-def _source(plan: Plan, source: Source) -> str:
-    if source.at >= plan.length:
+def _place(part: Part, at: float) -> Place:
+    i = part.plan.index_from(at)
+    return Place(part, part.first + i, part.plan.built[i].rxp(at))
+
+
+def _source(network: Network, part: Part, source: Source) -> str:
+    if source.at >= part.plan.length:
         raise ArgumentError(f"The source {source.name!r} is at the end: add road after it.")
-    i = plan.index_from(source.at)
-    section = plan.built[i]
+    place = _place(part, source.at)
+    section = network.sections[place.section]
     lane = section.lanes if source.lane is None else source.lane
     if lane >= section.all_lanes:
         raise no_such_lane(f"the source {source.name!r}", lane, section)
-    shares = _shares(plan, source)
+    shares = _shares(network, place, source)
     made = _create(
         "Source",
-        lane=_lane(i, lane),
-        rxp=section.rxp(source.at),
+        lane=_lane(place.section, lane),
+        rxp=place.rxp,
         rate=source.rate,
         speed=section.speed_limit if source.speed is None else source.speed,
         sinks=f"[{', '.join(shares)}]",
@@ -140,44 +176,50 @@ def _source(plan: Plan, source: Source) -> str:
     return f"{source.name} := {made}"
 
 
-def _last_sink(plan: Plan, after: float) -> Sink | None:
-    return plan.sinks[-1] if plan.sinks and plan.sinks[-1].at > after else None
-
-
-def _shares(plan: Plan, source: Source) -> dict[str, float]:
+def _shares(network: Network, place: Place, source: Source) -> dict[str, float]:
+    reachable = network.reachable(place)
     if not source.to:
-        if last := _last_sink(plan, source.at):
-            return {last.name: 1.0}
+        if reachable:
+            return {reachable[-1]: 1.0}
         raise ArgumentError(
             f"The vehicles of {source.name!r} have nowhere to go. End the road with .sink()."
         )
-    sinks = {sink.name: sink for sink in plan.sinks}
     for name, _ in source.to:
-        if name not in sinks:
-            raise unknown(f"{source.name!r} sends vehicles to an unknown sink,", name, sinks)
-        if sinks[name].at <= source.at:
+        if name not in network.sinks:
+            raise unknown(
+                f"{source.name!r} sends vehicles to an unknown sink,", name, network.sinks
+            )
+        if name in reachable:
+            continue
+        if behind := [sink for sink in place.part.plan.sinks if sink.name == name]:
             raise ArgumentError(
                 f"{source.name!r} at {source.at:g} m cannot send vehicles back to {name!r} at "
-                f"{sinks[name].at:g} m."
+                f"{behind[0].at:g} m."
             )
+        others = f" It can reach {', '.join(map(repr, reachable))}." if reachable else ""
+        raise ArgumentError(f"No way leads from {source.name!r} to {name!r}.{others}")
     return dict(source.to)
 
 
-def _columns(plan: Plan) -> Iterator[str]:
-    starts = [section.start for section in plan.built]
-    for column in plan.columns:
-        sink = _last_sink(plan, column.at)
-        first = 0
-        for i in range(plan.index_from(column.at), -1, -1):
-            last = min(column.count - 1, int((column.at - starts[i]) // column.spacing))
-            if last >= first:
-                made = _create(
-                    "AutomatedVehicle",
-                    startLane=_lane(i, column.lane),
-                    startRxp=f"{column.at - starts[i]} - {column.spacing} * n",
-                    startSpeed=column.speed,
-                    sink=sink.name if sink else None,
-                    kind=column.kind and f"${column.kind}",
-                )
-                yield f"placed +:= {{{made} : n in [{first} .. {last}]}}"
-            first = last + 1
+def _column(network: Network, part: Part, column: Column) -> Iterator[str]:
+    plan = part.plan
+    sinks = [] if plan.closed else network.reachable(_place(part, column.at))
+    starts = [(i, s.start) for i, s in enumerate(plan.built, part.first)]
+    behind = starts[: plan.index_from(column.at) + 1]
+    if plan.closed:
+        behind = [(i, start - plan.length) for i, start in starts] + behind
+    first = 0
+    for i, start in reversed(behind):
+        # The margin keeps a vehicle that is meant to be on a boundary from slipping behind it.
+        last = min(column.count - 1, int((column.at - start + 1e-9) // column.spacing))
+        if last >= first:
+            made = _create(
+                "AutomatedVehicle",
+                startLane=_lane(i, column.lane),
+                startRxp=f"{column.at - start} - {column.spacing} * n",
+                startSpeed=column.speed,
+                sink=sinks[-1] if sinks else None,
+                kind=column.kind and f"${column.kind}",
+            )
+            yield f"placed +:= {{{made} : n in [{first} .. {last}]}}"
+        first = last + 1
