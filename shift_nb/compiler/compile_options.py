@@ -29,19 +29,33 @@ def given_macros(defines: Mapping[str, float | str] | None) -> Context:
     for name, value in _named(defines, "defines", '{"N": 10}').items():
         if not re.fullmatch(r"[^\W\d]\w*(\([\w, ]*\))?", name):
             raise ArgumentError(f"{name!r} in defines is not a name.")
-        if isinstance(value, str):
-            text = " ".join(value.splitlines())
-        elif type(value).__name__ in ("bool", "bool_"):  # NumPy's is no subclass
-            text = str(value).lower()
-        elif isinstance(value, numbers.Real) and value < 1e308 and not value <= -1e308:
-            text = repr(float(value)).removesuffix(".0")
-            text = f"({text})" if value < 0 else text
-        else:
-            raise ArgumentError(
-                f"defines[{name!r}] must be a finite number or text, not {value!r}."
-            )
-        lines.append(f"#define {name} {text}")
+        lines.append(f"#define {name} {macro_text(f'defines[{name!r}]', value)}")
     return parse_cell("\n".join(lines), file=GIVEN).context if lines else Context()
+
+
+def macro_text(name: str, value: Any) -> str:
+    """A Python value as SHIFT. A string is SHIFT already, but a word in a list is a symbol."""
+    if isinstance(value, str):
+        return " ".join(value.splitlines())
+    if hasattr(value, "tolist"):  # NumPy's and pandas' values
+        value = value.tolist()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, numbers.Real) and value < 1e308 and not value <= -1e308:
+        text = repr(float(value)).removesuffix(".0")
+        return f"({text})" if value < 0 else text
+    if isinstance(value, list | tuple | range | set | frozenset):
+        items = [
+            f"${item}" if isinstance(item, str) and item.isidentifier() else macro_text(name, item)
+            for item in value
+        ]
+        if isinstance(value, set | frozenset):
+            return "{" + ", ".join(sorted(items)) + "}"  # the same order in every process
+        return "[" + ", ".join(items) + "]"
+    raise ArgumentError(
+        f"{name} must be a finite number, True or False, text, or a list or set of those, "
+        f"not {value!r:.80}."
+    )
 
 
 def _named(given: object, option: str, example: str) -> Mapping[str, object]:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,7 @@ from shift_nb.api.progress import Progress
 from shift_nb.api.world import World
 from shift_nb.arguments import number, whole
 from shift_nb.errors import ArgumentError, SimulationError, warn
+from shift_nb.experiments.cluster import DIED, dask_backend, run_on_cluster
 from shift_nb.suggestions import unknown
 
 if TYPE_CHECKING:
@@ -79,15 +81,15 @@ def sweep(
     ]
     study = _Study.of(model, world_options, until, measure, jobs)
     bar = Progress(0, len(cases), progress if progress is None else bool(progress), "runs")
-    outcomes: list[_Outcome] = []
+    outcomes: dict[int, _Outcome] = {}
     try:
         bar.show(0)
-        for outcome in _outcomes(study, cases, min(jobs, max(len(cases), 2))):
-            outcomes.append(outcome)
+        for place, outcome in _outcomes(study, cases, min(jobs, max(len(cases), 2))):
+            outcomes[place] = outcome
             bar.show(len(outcomes))
     finally:
         bar.show(len(outcomes), last=True)
-    return _table(cases, outcomes)
+    return _table(cases, [outcomes[place] for place in range(len(cases))])
 
 
 def _check_arguments(model: object, until: object, measure: object, jobs: object) -> None:
@@ -230,7 +232,7 @@ class _Study:
         from joblib import effective_n_jobs
 
         study = cls(_copy_per_seed((model, options)), until, measure)
-        if effective_n_jobs(jobs) > 1:
+        if dask_backend() or effective_n_jobs(jobs) > 1:
             for what, part in (("The model", study.scenario), ("measure", measure)):
                 try:
                     cloudpickle.dumps(part)
@@ -266,7 +268,14 @@ def _measures(result: Any) -> dict[Any, Any]:
     return row
 
 
-def _outcomes(study: _Study, cases: list[_Case], jobs: int) -> Iterator[_Outcome]:
+def _outcomes(study: _Study, cases: list[_Case], jobs: int) -> Iterator[tuple[int, _Outcome]]:
+    """Each case's place in the list, and its outcome."""
+    if backend := dask_backend():
+        return run_on_cluster(backend, [partial(study.run, *case) for case in cases])
+    return enumerate(_in_processes(study, cases, jobs))
+
+
+def _in_processes(study: _Study, cases: list[_Case], jobs: int) -> Iterator[_Outcome]:
     """In the order of the cases. If a worker dies, runs go singly until the culprit is found."""
     from joblib import Parallel, delayed
 
@@ -281,7 +290,7 @@ def _outcomes(study: _Study, cases: list[_Case], jobs: int) -> Iterator[_Outcome
         except BrokenExecutor:
             if singly:
                 done += 1
-                yield "The process died: it ran out of memory, or a Python function crashed it."
+                yield DIED
             singly = not singly
 
 

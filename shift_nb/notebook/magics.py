@@ -5,49 +5,25 @@ IPython calls them with the cell's text. They parse the options and hand the tex
 
 from __future__ import annotations
 
+import inspect
 import re
-import shlex
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from IPython.core.magic import Magics, cell_magic, line_magic, magics_class
+import IPython
+from IPython.core.magic import Magics, cell_magic, line_magic, magics_class, no_var_expand
 
-from shift_nb.errors import ArgumentError
+from shift_nb.compiler.compile_options import macro_text
+from shift_nb.errors import ArgumentError, CompileError
 from shift_nb.notebook.cells import Typed
-from shift_nb.notebook.completion import matcher
 from shift_nb.notebook.hints import shift_as_python
-from shift_nb.notebook.magic_arguments import absolute, add_compiler_options
+from shift_nb.notebook.magic_arguments import absolute
+from shift_nb.notebook.magic_line import MagicLine
 from shift_nb.notebook.session import Session
 from shift_nb.syntax.source import read_text
-
-
-class _Line(ArgumentParser):
-    """Reads what follows a magic's name."""
-
-    def __init__(self, magic: str, *required: str) -> None:
-        super().__init__(prog=magic, add_help=False)
-        for name in required:
-            self.add_argument(name)
-        self.add_argument("name", nargs="?", default="model")
-        add_compiler_options(self)
-        self._required = required
-
-    def read(self, line: str) -> Namespace:
-        words = shlex.shlex(re.sub(r"(^|\s)(//|#)\s.*", "", line), posix=True)
-        words.whitespace_split = True
-        words.commenters = words.escape = ""  # a backslash belongs to a Windows path
-        try:
-            split = list(words)
-        except ValueError:
-            self.error("a quotation mark is not closed")
-        return self.parse_intermixed_args(split)
-
-    def error(self, message: str) -> NoReturn:
-        form = " ".join([self.prog, *self._required, "[name] [-D NAME=VALUE] [-I FOLDER]"])
-        advice = "" if self._required else "\nSHIFT text begins on the next line."
-        raise ArgumentError(f"{self.prog}: {message}.\nWrite: {form}{advice}")
 
 
 @magics_class
@@ -58,7 +34,9 @@ class ShiftMagics(Magics):
         self.session = Session(shell.user_ns)
         self._cell_id: str | None = None
         self._calls = 0
+        self._running: Any = None
 
+    @no_var_expand
     @cell_magic
     def shift(self, line: str, cell: str) -> None:
         """Add the SHIFT definitions in this cell to a model.
@@ -68,8 +46,9 @@ class ShiftMagics(Magics):
             %%shift [name] [-D NAME[=VALUE]]... [-I FOLDER]...
 
         The model is bound to the Python variable `name` (by default `model`), and each type to
-        a variable of its own name. -D sets a macro, as #define does; `-D N={n}` takes the value
-        of Python's `n`. -I adds a folder for #include to search.
+        a variable of its own name. -D sets a macro, as #define does. Its value is SHIFT, such as
+        `$fast` or `{1, 2}`, but `-D N={n}` takes the value of Python's `n`. -I adds a folder for
+        #include to search.
 
         - A model may be spread over cells, run in any order.
         - A definition replaces the one of the same name. One deleted from a cell goes when the
@@ -92,11 +71,12 @@ class ShiftMagics(Magics):
             from shift_nb import World
             World(model).run(30).plot("Cup.temperature")
         """
-        options = _Line("%%shift").read(line)
+        options = MagicLine("%%shift").read(line, self._variables())
         running = self._shell.displayhook.exec_result
         count = running and running.execution_count
         self._run(options, f"In [{count or ' '}]", cell, None)
 
+    @no_var_expand
     @line_magic
     def shift_load(self, line: str) -> None:
         """Add the definitions in a SHIFT file to a model, as if they stood in a %%shift cell.
@@ -113,7 +93,7 @@ class ShiftMagics(Magics):
 
             %shift_load platoon.shift platoon -D N=50
         """
-        options = _Line("%shift_load", "FILE").read(line)
+        options = MagicLine("%shift_load", "FILE").read(line, self._variables())
         path = absolute(options.FILE)
         try:
             text = read_text(path)
@@ -127,13 +107,50 @@ class ShiftMagics(Magics):
         id = (self._cell_id, self._calls) if self._cell_id else (options.name, file or text)
         folder = file.parent if file else Path.cwd()
         given = tuple(options.defines), tuple(options.include_path)
-        self.session.run(options.name, Typed(id, label, text, file, folder, *given))
+        typed = Typed(id, label, text, file, folder, *given)
+        try:
+            self.session.run(options.name, typed)
+        except CompileError:
+            if not self._run_with_dollar_variables(options.name, typed):
+                raise
+
+    def _run_with_dollar_variables(self, name: str, typed: Typed) -> bool:
+        """`-D N=$n` is IPython's other way to pass Python's `n`. It holds where no symbol fits."""
+        variables = self._variables()
+
+        def value(symbol: re.Match[str]) -> str:
+            return (
+                macro_text(symbol[0], variables[symbol[1]]) if symbol[1] in variables else symbol[0]
+            )
+
+        try:
+            defines = tuple((key, re.sub(r"\$(\w+)", value, text)) for key, text in typed.defines)
+            if defines == typed.defines:
+                return False
+            self.session.run(name, replace(typed, defines=defines))
+        except (ArgumentError, CompileError):
+            return False
+        print("Note: no symbol fits here, so -D took $name as Python's. {name} always does.")
+        return True
+
+    def _variables(self) -> dict[str, Any]:
+        """The notebook's, and those of a function that calls the magic."""
+        frame = inspect.currentframe()
+        while frame and frame.f_code.co_name not in ("run_cell_magic", "run_line_magic"):
+            frame = frame.f_back
+        return {**self._shell.user_ns, **(frame.f_back.f_locals if frame and frame.f_back else {})}
 
     def note_cell(self, info: Any) -> None:
-        self._cell_id, self._calls = info.cell_id, 0
+        # Colab has a place of its own for the id.
+        metadata = (getattr(self._shell, "parent_header", None) or {}).get("metadata") or {}
+        id = info.cell_id or metadata.get("colab", {}).get("cell_id")
+        # A magic such as %%capture runs its body as a cell inside the user's.
+        if self._running is None or info.cell_id or id not in (None, self._cell_id):
+            self._running, self._cell_id, self._calls = info, id, 0
 
     def finish_cell(self, result: Any) -> None:
-        self._cell_id = None
+        if result is None or result.info is self._running:
+            self._running = self._cell_id = None
         unread = isinstance(getattr(result, "error_before_exec", None), SyntaxError)
         if unread and (advice := shift_as_python(result.info.raw_cell)):
             print(advice, file=sys.stderr)
@@ -146,4 +163,7 @@ def install(shell: Any) -> None:
     shell.register_magics(magics)
     shell.events.register("pre_run_cell", magics.note_cell)
     shell.events.register("post_run_cell", magics.finish_cell)
-    shell.Completer.custom_matchers.append(matcher(magics.session))
+    if IPython.version_info >= (8, 18):  # the completer of IPython 7 sees only one line of a cell
+        from shift_nb.notebook.completion import matcher
+
+        shell.Completer.custom_matchers.append(matcher(magics.session))

@@ -334,3 +334,67 @@ def test_python_in_a_shift_cell_gets_advice(run, line):
 def test_a_model_cannot_take_the_name_of_a_type(run):
     run(f"%%shift\n{clock(1)}")
     assert "holds a SHIFT type" in str(run(f"%%shift Clock\n{clock(1)}", fails=True))
+
+
+@pytest.mark.parametrize(
+    ("value", "kind", "expected"),
+    [
+        ("$fast", "symbol", "fast"),
+        ("$open", "symbol", "open"),
+        ("$$fast", "symbol", "fast"),
+        ("${word}", "symbol", "slow"),
+        ("{n} -D M=$fast // starts in $idle", "number", 3),
+        ("$n", "number", 3),
+        ("{n + 1}", "number", 4),
+        ("'{n} + 1'", "number", 4),
+        ("{n / 7:.2f}", "number", 0.43),
+        ("{table['a b']}", "number", -2),
+        ("{n > 2}", "logical", True),
+        ("{np.bool_(0)}", "logical", False),
+        ("{1,2}", "set(number)", (1, 2)),
+        ("{1, {n}}", "set(number)", (1, 3)),
+        ("{{1,2}}", "set(number)", (1, 2)),
+        ("{7}", "set(number)", (7,)),
+        ("{}", "set(number)", ()),
+        ("{other}", "set(number)", (5,)),
+        ("{$fast, $slow}", "set(symbol)", ("fast", "slow")),
+        ("{2 * i : i in [1 .. 2]}", "set(number)", (2, 4)),
+        ("{set(xs)}", "set(number)", (-2, 1)),
+        ("[1, 2]", "array(number)", [1, 2]),
+        ("{xs}", "array(number)", [1, -2]),
+        ("{np.eye(2)}", "array(array(number))", [[1, 0], [0, 1]]),
+        ("{[True, False]}", "array(logical)", [True, False]),
+        ("{[word, '$fast']}", "array(symbol)", ["slow", "fast"]),
+    ],
+)
+def test_a_macros_value_is_shift_with_python_in_braces(run, values, value, kind, expected):
+    run("import numpy as np; n, fast, word, xs, table = 3, 30, 'slow', [1, -2], {'a b': -2}")
+    run(f"%%shift -D V={value}\nglobal number other := 5; global {kind} v := V;")
+    assert values()["v"] == expected
+
+
+@pytest.mark.parametrize(("value", "said"), [("{1 / 0}", "division"), ("{len}", "finite number")])
+def test_a_python_value_that_cannot_be_a_macro_is_explained(run, value, said):
+    error = run(f"%%shift -D V={value}\nglobal number v := V;", fails=True)
+    assert isinstance(error, ShiftError) and said in str(error) and value in str(error)
+
+
+def test_paths_and_whole_options_come_from_a_functions_variables(run, values, tmp_path):
+    (tmp_path / "a b.shift").write_text("global number a := A + B;")
+    run('def load(path, more, b):\n    %shift_load "$path" {more} -D B={b}')
+    run("load('a b.shift', 'road -D A=1', 2)")
+    assert values("road") == {"a": 3}
+
+
+@pytest.mark.parametrize("host", ["jupyter", "colab"])
+@pytest.mark.parametrize("wrapper", ["", "%%time\n", "%%capture\n", "%%capture\n%%time\n"])
+def test_an_edited_setup_replaces_the_old_one(shell, run, values, host, wrapper):
+    def run_as(id, source):
+        if host == "colab":
+            shell.parent_header = {"metadata": {"colab": {"cell_id": id}}}
+        run(source, id if host == "jupyter" else None)
+
+    run_as("first", "%%shift\nglobal number n; setup do { n +:= 100; };")
+    for step in (1, 2):
+        run_as("second", f"{wrapper}%%shift\nsetup do {{ n +:= {step}; }};")
+    assert values() == {"n": 102}
