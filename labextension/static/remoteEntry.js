@@ -8,22 +8,27 @@
     all and connect create default define discrete do else exists exit export flow function global
     if in input invariant maxel minel not or output setup state then transition type when xor`);
   const TYPES = words("array bool boolean continuous logical number set symbol");
-  const ATOMS = words("false nil self true");
+  const ATOMS = words("false nil pi self time true");
   const BUILTINS = words(`
-    abs acos asin atan atan2 ceil components copy cos exp floor frac ln log log10 max min mod
-    narrow pow random reduce rem rint round signum sin size sqrt tan trunc`);
+    abs acos after asin atan atan2 ceil clamp components copy cos cosh exp exponential floor frac
+    hypot interpolate ln log log10 max mean min mod narrow normal pow random reduce rem rint round
+    signum sin sinh size sqrt sum tan tanh trunc uniform`);
+  const TARGETS = words("stay");
   // These are legal names too, so they are keywords only before what the pattern matches.
   const SOMETIMES = new Map(Object.entries({
     count: /^\s*\{/, find: /^\s*\{/, choose: /^\s*\{/, one: /^\s*[):]/,
     open: /^\s+\w/, closed: /^\s+\w/, out: /^\s+\w/, by: /^\s+[\w(.]/,
     ascending: /^\s*[,\]]/, descending: /^\s*[,\]]/, stop: /^\s*(,|;|invariant)/,
+    is: /^\s+[\p{L}_]/u,
   }));
 
   function word(stream, state) {
     const text = stream.current();
     const named = state.previous === "type";
+    const target = state.previous === "->";
     state.previous = text;
     if (named) return "def";
+    if (target && TARGETS.has(text)) return "keyword";
     if (KEYWORDS.has(text) || stream.match(SOMETIMES.get(text) ?? /(?!)/, false)) return "keyword";
     if (TYPES.has(text)) return "builtin";
     if (ATOMS.has(text)) return "atom";
@@ -42,9 +47,13 @@
     if (stream.match(/^\/\/.*/)) return "comment";
     if (stream.match(/^"[^"]*"|^\$\w+/)) return "string";
     if (stream.match("..")) return "operator";
+    if (stream.match(/^->|^→/)) {
+      state.previous = "->";
+      return "operator";
+    }
     if (stream.match(/^(\d+(\.(?!\.)\d*)?|\.\d+)(e[-+]?\d+)?/i)) return "number";
     if (stream.match(/^[\p{L}_][\p{L}\d_]*/u)) return word(stream, state);
-    if (stream.match(/^:=|^[-+*\/=<>'′’≤≥→]/)) return "operator";
+    if (stream.match(/^:=|^[-+*\/=<>'′’≤≥]/)) return "operator";
     stream.next();
     return null;
   }

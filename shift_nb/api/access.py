@@ -7,7 +7,9 @@ and the compiler's types. No object of the engine passes, so it can change witho
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -82,6 +84,17 @@ def run_until(world: World, *, until: float, seconds: float, **goal: str) -> boo
     return world._run_until(until=until, seconds=seconds, **goal)
 
 
+def with_draws(model: Model, draws: Iterable[float], **world_options: Any) -> World:
+    """A world whose first calls of random() give `draws`, also after a reset or a restore.
+
+    `choose` takes item int(random() * n). Later calls draw from the seed.
+    """
+    # Fetched when called, since the modules behind World import this one.
+    world: World = import_module("shift_nb.api.world").World(model, **world_options)
+    world._options = replace(world._options, draws=tuple(draws))
+    return world.reset()  # the globals' initial values may draw too
+
+
 def type_of(handle: Handle) -> ComponentType:
     return handle._component.mode.shape.type
 
@@ -101,6 +114,12 @@ def draft_program(model: Model) -> Program:
 
 def undefined_names(model: Model) -> tuple[Undefined, ...]:
     return model._undefined()
+
+
+def open_names(model: Model) -> set[str]:
+    """The names in use that a macro of a later cell may define: undefined ones, `pi` and so on."""
+    checked = model._checked
+    return {each.name for each in checked.undefined} | checked.environment.report.predefined
 
 
 def compiler_warnings(model: Model) -> tuple[Problem, ...]:

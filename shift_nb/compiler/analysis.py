@@ -33,7 +33,7 @@ def is_constant(expression: t.Expression) -> bool:
     """Whether the value is the same whenever it is worked out, and has no effect."""
     return not any(
         isinstance(node, t.Read | t.Create | t.Call | t.Components)
-        or (isinstance(node, t.Builtin) and node.name == "random")
+        or (isinstance(node, t.Builtin) and node.name in ("random", "time", "elapsed"))
         or (isinstance(node, t.Find) and node.random)
         for node in t.walk(expression)
     )
@@ -62,6 +62,8 @@ def varies(expression: t.Expression, varying: Container[t.Local]) -> bool:
             case t.Read() if node.variable.continuous:
                 return True
             case t.LocalRead() if node.local in varying:
+                return True
+            case t.Builtin(name="time" | "elapsed"):
                 return True
             case t.Arithmetic():
                 stack += node.operands

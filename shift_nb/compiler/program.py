@@ -30,6 +30,7 @@ from shift_nb.compiler.check.flows import check_states, condition
 from shift_nb.compiler.check.transitions import check_setup, check_transition
 from shift_nb.compiler.report import AbandonError, Report, Undefined, in_order
 from shift_nb.compiler.scope import Environment, Scope
+from shift_nb.compiler.traps import warn_of_traps
 from shift_nb.compiler.valuetypes import default
 from shift_nb.errors import CompileError, Place, Problem
 from shift_nb.syntax.definitions import Definition
@@ -49,6 +50,7 @@ _RULES: dict[str, Callable[[Scope, Any], t.Expression]] = {
     "power": operators.power,
     "denial": operators.logical_not,
     "comparison": operators.comparison,
+    "in_state": operators.in_state,
     "conditional": operators.conditional,
     "call": calls.call,
     "setting": calls.setting,
@@ -104,8 +106,11 @@ def check(definitions: tuple[Definition, ...]) -> Checked:
     for node, own in zip(bodies, declared, strict=True):
         _check_type(Scope(environment, environment.types[node.parts[0].value]), node, own)
     _check_connected_labels([top, *environment.types.values()], report)
+    program = t.Program(environment.types, top, dict(environment.called))
+    if not report.mistakes and not report.undefined:
+        warn_of_traps(program, report)
     return Checked(
-        t.Program(environment.types, top, dict(environment.called)),
+        program,
         tuple(report.mistakes.values()),
         tuple(report.undefined.values()),
         tuple(in_order(report.warnings.values())),
@@ -228,7 +233,7 @@ def _check_type(scope: Scope, node: Node, declared: Sequence[tuple[t.Variable, N
     owner.states = check_states(scope, node)
     for item in items(node, "transitions"):
         with suppress(AbandonError):
-            owner.transitions.append(check_transition(scope, item))
+            owner.transitions += check_transition(scope, item)
     owner.setups = [check_setup(scope, setup, owner) for setup in clauses(node, "setup")]
 
 

@@ -35,6 +35,7 @@ class Report:
         self.mistakes: dict[tuple[str, str], Problem] = {}
         self.undefined: dict[tuple[str, str], Undefined] = {}
         self.warnings: dict[tuple[str, str], Problem] = {}
+        self.predefined: set[str] = set()  # the built-in names in use that a later macro may take
 
     def fail(self, message: str, place: Place, hint: str = "") -> AbandonError:
         """Records a mistake. Raise the result to give up on the construct."""

@@ -44,6 +44,7 @@ class Environment:
     types: dict[str, t.ComponentType] = field(default_factory=dict)
     externals: set[str] = field(default_factory=set)
     members: dict[str, dict[str, t.Variable]] = field(default_factory=dict)
+    states: dict[str, list[str]] = field(default_factory=dict)  # the names in each type
     globals: dict[str, t.Variable] = field(default_factory=dict)
     signatures: dict[str, Signature] = field(default_factory=dict)
     incomplete_types: set[str] = field(default_factory=set)  # those with an undefined ancestor

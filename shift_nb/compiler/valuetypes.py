@@ -120,6 +120,8 @@ def conversion_hint(given: ValueType, wanted: ValueType, text: str, types: Types
         return f"Use a comparison, such as {text} > 0, or the words true and false."
     if wanted == t.LOGICAL and given.kind in _NILABLE:
         return f"Compare it, as in {text} /= nil."
+    if wanted == t.LOGICAL and given.kind in COLLECTIONS:
+        return f"Test its size, as in size({text}) > 0."
     if wanted == t.NUMBER and given == t.LOGICAL:
         return f"Write: if {text} then 1 else 0"
     if wanted == t.NUMBER and given.kind in COLLECTIONS:

@@ -48,6 +48,7 @@ class Options:
     interval: float | None  # between samples
     budget: int
     native: bool
+    draws: tuple[float, ...] = ()  # what the first calls of random() give
 
 
 class Simulation:
@@ -81,6 +82,7 @@ class Simulation:
         self.writes = Writes(self.definitions, self.recorder.versions if self.recorder else None)
         self.linker = Linker(programs, self.definitions)
         self.actions = Actions(self.linker, self.writes, self.log, options.seed)
+        self.actions.dice.script = options.draws
         self.agenda = Agenda(self.linker)
         self.zeno = Zeno(study, self.clock, self.log)
         self.unrecorded = False  # there are jumps that the recording lacks
@@ -200,6 +202,7 @@ class Simulation:
         while True:
             moment = k.count, k.offset
             now = self.clock.seconds(moment)
+            self._set_time()
             while participants := agenda.next():
                 k.dirty, self.unrecorded = 2, True
                 take(participants, now)
@@ -228,6 +231,7 @@ class Simulation:
             status = definitions.run("advance")
             self.lapsed = recording and status == state.FAILED
             late = time.perf_counter() > deadline
+            self._set_time()
             if status != state.EVENT or k.failed:
                 self._stopped(status)
                 continue
@@ -237,6 +241,10 @@ class Simulation:
                 raise error
             if enough and enough([]):
                 return True
+
+    def _set_time(self) -> None:
+        layout = self.study.layout
+        self.store.heap[self.store.top.address + layout.slots[layout.time].offset] = self.clock.now
 
     def _stopped(self, status: int) -> None:
         self.zeno.begin_instant()

@@ -14,7 +14,7 @@ from IPython.core.completer import CompletionContext, SimpleCompletion, context_
 
 from shift_nb.api import access
 from shift_nb.api.model import Model
-from shift_nb.compiler.predefined import FUNCTIONS, TYPES
+from shift_nb.compiler.predefined import FUNCTIONS, TYPES, VALUES
 from shift_nb.notebook.session import Session
 from shift_nb.syntax.keywords import KEYWORDS
 from shift_nb.syntax.preprocessor import DIRECTIVES, LIBRARY
@@ -61,7 +61,7 @@ def _offers(line: str, text: str, session: Session, name: str) -> tuple[str, lis
     # The cell may never have compiled, so its words are offered whatever they are.
     kinds = {word: "text" for word in re.findall(r"(?<![\w$#])[^\W\d]\w*", code) if word != start}
     kinds |= dict.fromkeys(FUNCTIONS, "function") | dict.fromkeys([*KEYWORDS, *TYPES], "keyword")
-    kinds |= dict.fromkeys(session.cells(name).context.macros, "instance")
+    kinds |= dict.fromkeys([*VALUES, *session.cells(name).context.macros], "instance")
     for each in session.cells(name).definitions:
         if each.kind == "function":
             kinds[each.name] = "function"

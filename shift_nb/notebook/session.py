@@ -54,7 +54,7 @@ class Session:
         """Add a cell to a model, or raise and change nothing."""
         self._check_free(name)
         old, before = self.model(name), self.cells(name)
-        wanted = {each.name for each in access.undefined_names(old)} if old else set()
+        wanted = access.open_names(old) if old else set()
         try:
             cells = before.with_cell(typed, wanted)
             model = self._compile(cells)

@@ -17,6 +17,7 @@ from typing import Any
 from shift_nb.errors import Place, Problem
 from shift_nb.syntax.parser import parse
 from shift_nb.syntax.preprocessor import Context, Preprocessor
+from shift_nb.syntax.python_habits import floor_divisions
 from shift_nb.syntax.source import Source
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node
@@ -106,7 +107,10 @@ def parse_cell(
     )
     digest = hashlib.sha256(repr(identity).encode()).digest()
     definitions = _definitions(_Text(digest, tokens, source))
-    return Cell(definitions, preprocessor.context, tuple(preprocessor.warnings))
+    typed = [token for token in tokens if token.source is source]
+    return Cell(
+        definitions, preprocessor.context, (*preprocessor.warnings, *floor_divisions(typed))
+    )
 
 
 def declarations(groups: Sequence[Node]) -> Iterator[Node]:

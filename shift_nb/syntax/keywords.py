@@ -22,9 +22,9 @@ CLAUSE_WORDS = ("input", "output", "state", "export", "flow", "discrete", "trans
 _STRUCTURE = (*DEFINITION_WORDS, *CLAUSE_WORDS, "continuous", "set", "array")
 _SOFT = (
     *("connect", "invariant", "stop", "all", "open", "closed", "out", "count", "find", "choose"),
-    *("default", "by", "ascending", "descending"),
+    *("default", "by", "ascending", "descending", "is"),
 )
-KEYWORDS = tuple(sorted({*RESERVED, *_STRUCTURE, *_SOFT, "one", "exit"}))
+KEYWORDS = tuple(sorted({*RESERVED, *_STRUCTURE, *_SOFT, "one", "exit", "stay"}))
 
 _TERMINALS: dict[str, tuple[str, ...]] = {
     **{word: (word,) for word in RESERVED},

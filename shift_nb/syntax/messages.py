@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from shift_nb.errors import Place, Problem
 from shift_nb.syntax.keywords import CLAUSE_WORDS, DEFINITION_WORDS, RESERVED
+from shift_nb.syntax.python_habits import python_habit
 from shift_nb.syntax.tokens import Token
 
 # Operators of other languages: the token to parse in their place, and the hint.
@@ -169,6 +170,12 @@ def common_mistake(tokens: Sequence[Token], at: int, expected: set[str]) -> Prob
     ):
         message = f"'{token.place.text}' is a macro, which stands for {token.value} here."
         return Problem(message, token.place, "Give the macro or the variable another name.")
+    if habit := python_habit(tokens, at, expected):
+        return habit
+    if token.kind in ("+=", "-=", "*=") and before.kind == "'":
+        return Problem(
+            f"SHIFT has no '{token.kind}'.", token.place, "Write the whole rate: v' = a + b"
+        )
     if token.kind in FOREIGN_OPERATORS:
         return Problem(
             f"SHIFT has no '{token.kind}'.", token.place, FOREIGN_OPERATORS[token.kind][1]
@@ -243,7 +250,9 @@ def _in_structure(tokens: Sequence[Token], at: int, expected: set[str]) -> tuple
     recent = [each.value for each in tokens[max(0, at - 2) : at + 1]]
     if "continuous" in recent[:-1] and "number" not in recent and "*" not in expected:
         return "'continuous' must be followed by 'number'.", "Write: continuous number x"
-    ended = token.kind in (":=", "+:=", "-:=", ";", "}", ",", ")", "$END")
+    ended = token.kind in (";", "}", ",", ")", "$END")
+    if "else" in expected and token.kind.endswith(":="):
+        return "An 'if' chooses between values, not between statements.", _IF
     if "else" in expected and ended and tokens[min(len(tokens) - 1, at + 1)].value != "else":
         return "This 'if' has no 'else'.", _IF
     if "then" in expected and token.kind in ("{", ":"):

@@ -36,7 +36,7 @@ def do(statements):
         (flow("sped' = 1"), "sped", "Did you mean 'speed'?"),
         (flow("x' = sped(front)"), "sped", "Did you mean 'speed'?"),
         (flow("x' = sqr(2)"), "sqr", "Did you mean 'sqrt'?"),
-        (flow("x' = time"), "time", "t' = 1"),
+        (flow("x' = t"), "t", "called time"),
         (flow("gear' = 1"), "gear", "'continuous number gear'"),
         (flow("front' = 1"), "front", "only a continuous number"),
         (flow("x' := 1"), ":=", "written with '='"),

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from IPython.core.completer import provisionalcompleter
 
-from shift_nb.compiler.predefined import FUNCTIONS, TYPES
+from shift_nb.compiler.predefined import FUNCTIONS, TYPES, VALUES
 from shift_nb.syntax.keywords import KEYWORDS
 
 ROAD = """%%shift road
@@ -42,6 +42,9 @@ def complete(shell, run):
         ("x := [0..fro", "nt"),
         ("x := $ex", "press"),
         ("x := signu", "m"),
+        ("x := interp", "olate"),
+        ("when tim", "e"),
+        ("when aft", "er"),
         ("// brandy\nstate number brand_new; flow f { bran", "d_new"),
         ("#inc", "lude"),
         ("#include <smartah", "s"),
@@ -68,4 +71,4 @@ def test_python_cells_complete_as_before_and_know_worlds_and_handles(complete, r
 def test_highlighter_knows_every_word_of_the_language():
     script = Path(__file__).parents[2] / "labextension/static/remoteEntry.js"
     lists = script.read_text("utf-8").partition("function word")[0]
-    assert {*KEYWORDS, *TYPES, *FUNCTIONS} <= set(re.findall(r"\w+", lists))
+    assert {*KEYWORDS, *TYPES, *FUNCTIONS, *VALUES} <= set(re.findall(r"\w+", lists))

@@ -41,6 +41,13 @@ def test_cells_run_in_any_order(run, names, order):
     assert World(names["model"], engine="python").run(1).globals["c"].t == pytest.approx(4)
 
 
+def test_a_later_cell_may_define_a_name_that_is_also_built_in(run, values):
+    run("%%shift\nglobal number a := pi, b := sum(5, 2), c := time;")
+    run("%%shift\n#define pi 3\nfunction sum(number x, y) -> number = x - y;")
+    run("%%shift\nglobal number time := 7;")
+    assert values() == {"a": 3, "b": 3, "c": 7, "time": 7}
+
+
 def test_undefined_name_is_a_note_until_a_world_is_made(run, names, capsys):
     run("%%shift\ntype Car { state Road road; output number speed := 1, top := sped + rogue; }")
     note = capsys.readouterr().out

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from shift_nb.compiler import typed as t
-from shift_nb.compiler.analysis import same_location
+from shift_nb.compiler.analysis import own_reads, same_location
 from shift_nb.compiler.check.components import check_write
 from shift_nb.compiler.check.declarations import UNKNOWN, initial_value, value_type
 from shift_nb.compiler.check.operators import chain, combine
@@ -19,6 +19,7 @@ from shift_nb.compiler.report import AbandonError, each
 from shift_nb.compiler.scope import Scope, describe_value, excerpt
 from shift_nb.compiler.valuetypes import default, is_assignable, join
 from shift_nb.syntax.keywords import RESERVED
+from shift_nb.syntax.python_habits import APPEND
 from shift_nb.syntax.tree import Node, Syntax, leaves
 
 _LOOSE = ("disjunction", "exclusion", "conjunction", "comparison")
@@ -44,8 +45,8 @@ def check_action(
             if name.value in kept:
                 role: t.Role = "state" if scope.owner else "global"
                 target = t.Variable(name.value, declared, role, False, name.place, hidden=True)
-            elif line.parts[0] is None:
-                _warn_if_meant_to_assign(scope, line, blocks)
+            else:
+                _warn_if_meant_to_assign(scope, line, value, blocks)
             defines.append(t.Define(target, value))
             scope = scope.bind(name.value, target)
     assigns = []
@@ -102,14 +103,23 @@ def _definition(scope: Scope, line: Node) -> tuple[t.ValueType, t.Expression]:
     return value.type, value
 
 
-def _warn_if_meant_to_assign(scope: Scope, line: Node, blocks: Sequence[Node]) -> None:
-    name = line.parts[1]
-    if not isinstance(scope.find(name.value), t.Variable):
+def _warn_if_meant_to_assign(
+    scope: Scope, line: Node, value: t.Expression, blocks: Sequence[Node]
+) -> None:
+    """Warns of a definition that hides a variable, unless it is plainly meant as a new name."""
+    written, name, initial = line.parts
+    hidden = scope.find(name.value)
+    if not isinstance(hidden, t.Variable) or initial is None or value.type == UNKNOWN:
         return
     uses = (token for block in blocks for token in leaves(block) if token.value == name.value)
-    if not any(token.start >= line.last.start and token is not line.last for token in uses):
-        message = f"This defines a new, temporary '{name.value}' and leaves the variable as it is."
-        scope.report.warn(message, name.place, "To set the variable, move the line to do { }.")
+    used = any(token.start >= line.last.start and token is not line.last for token in uses)
+    updates = hidden in own_reads(value) and not isinstance(value, t.Read)
+    if written is None or updates or not used:
+        scope.report.warn(
+            f"This defines a new, temporary '{name.value}' and leaves the variable as it is.",
+            name.place,
+            "To set the variable, move the line to do { }. Otherwise choose another name.",
+        )
 
 
 def _effect(scope: Scope, syntax: Syntax) -> t.Expression:
@@ -135,7 +145,7 @@ def _effect(scope: Scope, syntax: Syntax) -> t.Expression:
         hint = "Connect in setup connect { ... }, or set a value once with ':='."
         raise scope.report.fail("A connection cannot be made in this block.", value.place, hint)
     if not any(isinstance(node, t.Create | t.Call) for node in t.walk(value)):
-        hint = "An action sets a variable, as in x := 1, or creates a component."
+        hint = "An action sets variables one by one, as in x := 1; y := 2, or creates a component."
         scope.report.warn("This value is worked out and then not used.", value.place, hint)
     return value
 
@@ -170,7 +180,7 @@ def _assignments(scope: Scope, statement: Node) -> list[t.Assign]:
         elif operator != ":=" and wanted != t.NUMBER:
             kinds = "a number or a set" if operator[0] in "+-" else "a number"
             message = f"'{operator}' updates {kinds}, but {describe_value(destination)}."
-            raise scope.report.fail(message, sign.place)
+            raise scope.report.fail(message, sign.place, APPEND * (wanted.kind == "array"))
         else:
             scope.convert(value, wanted, subject)
         assigns.append(t.Assign(target, indexes, operator, value, place))

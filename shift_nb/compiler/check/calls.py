@@ -11,21 +11,21 @@ from dataclasses import replace
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import varies
 from shift_nb.compiler.check.components import FORMS, check_write, member, no_member
+from shift_nb.compiler.check.derived import DERIVED, aggregate
 from shift_nb.compiler.check.formers import RANDOM_HINT, domain, element_of
-from shift_nb.compiler.predefined import ARITY, FUNCTIONS, SYNONYMS
+from shift_nb.compiler.predefined import ADDED, ARITY, FUNCTIONS, SYNONYMS
 from shift_nb.compiler.report import AbandonError, each
 from shift_nb.compiler.scope import Scope, Signature, describe_value, excerpt
 from shift_nb.compiler.valuetypes import COLLECTIONS, default
 from shift_nb.errors import Place
+from shift_nb.syntax.python_habits import FUNCTION_HINTS, VARIABLE_HINTS
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, Syntax
 
-_NAME_HINTS = {
-    **dict.fromkeys(("len", "length"), "The number of members is size(...)."),
-    "sum": 'Add up a set or an array with reduce(S, "+").',
-    "count": "Write size(S), or count {x : x in S | test}.",
-    "sign": "Did you mean 'signum'?",
-    "range": "A range is written [1 .. n].",
+_SECOND_ARGUMENT = {
+    "round": "For two decimals, write round(100 * x) / 100.",
+    "log": "For the base b, write log(x) / log(b).",
+    "random": "For a number between a and b, write uniform(a, b).",
 }
 _FOLDS = {
     **{"+": "sum", "-": "sum", "*": "product", "/": "product"},
@@ -45,6 +45,8 @@ def call(scope: Scope, node: Node) -> t.Expression:
         given = _flatten_arguments(name, given)
     if name in environment.types and any(part.kind == "setting" for part in given):
         raise _no_function(scope, head, [])
+    if signature or name in ARITY or name in environment.types:
+        _refuse_keywords(scope, head, given)
     arguments = each(scope.check, given)
     if len(arguments) == 1 and arguments[0].type.kind == "link":
         variable = environment.members.get(arguments[0].type.name, {}).get(name)
@@ -59,6 +61,22 @@ def call(scope: Scope, node: Node) -> t.Expression:
     if name in ARITY:
         return _builtin(scope, name, arguments, node.place)
     raise _no_function(scope, head, arguments)
+
+
+def _refuse_keywords(scope: Scope, head: Token, given: list[Syntax]) -> None:
+    """Python's `f(name=value)` reads as a comparison with a variable that does not exist."""
+    environment, name = scope.environment, head.value
+    signature = environment.signatures.get(name)
+    keywords = signature.names if signature else ("key", *ADDED.get(name, ()))
+    for part in given:
+        if not isinstance(part, Node) or part.kind != "comparison" or part.parts[1].kind != "=":
+            continue
+        word = part.parts[0].value if part.parts[0].kind == "NAME" else ""
+        if not signature and word in environment.members.get(name, ()):
+            raise _no_function(scope, head, [])
+        if word in keywords and not scope.find(word):
+            hint = VARIABLE_HINTS["key"] if word == "key" else "Give them in order, without names."
+            raise scope.report.missing(word, f"{name} takes no named arguments.", part.place, hint)
 
 
 def _flatten_arguments(name: str, given: list[Syntax]) -> list[Syntax]:
@@ -98,11 +116,11 @@ def _no_function(scope: Scope, head: Token, arguments: list[t.Expression]) -> Ab
     elif found:
         hint = f"{name} is a variable. To multiply, write {name} * (...)."
     elif name in environment.types:
-        hint = f"To make a component, write create({name}, ...)."
+        hint = f"To make a component, write create({name}, x := 1, ...)."
     else:
         declare = f"Declare a Python function with: function {name}(number x) -> number;"
         known = [*environment.signatures, *FUNCTIONS]
-        hint = _NAME_HINTS.get(name) or scope.report.suggest(name, known, declare)
+        hint = FUNCTION_HINTS.get(name) or scope.report.suggest(name, known, declare)
     return scope.report.missing(name, f"There is no function called '{name}'.", head.place, hint)
 
 
@@ -110,17 +128,30 @@ def _check_arity(
     scope: Scope, name: str, wanted: int, given: int, place: Place, hint: str = ""
 ) -> None:
     if wanted != given:
-        message = f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {given}."
-        raise scope.report.fail(message, place, hint)
+        raise scope.report.fail(_wrong_arity(name, wanted, given), place, hint)
+
+
+def _wrong_arity(name: str, wanted: int | None, given: int) -> str:
+    return f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {given}."
 
 
 def _builtin(scope: Scope, name: str, arguments: list[t.Expression], place: Place) -> t.Expression:
     arity = ARITY[name]
-    if arity is not None:
-        _check_arity(scope, name, arity, len(arguments), place)
-    elif len(arguments) < 2:
-        hint = f"For a whole set or array, write reduce(S, {name})."
-        raise scope.report.fail(f"{name} takes two or more numbers.", place, hint)
+    if name in ADDED:
+        scope.report.predefined.add(name)
+        if arity != len(arguments):
+            hint = f"It is written {name}({', '.join(ADDED[name])})."
+            if name in ("sum", "mean"):
+                hint = f"Put the numbers in an array: {name}([a, b, c])"
+            raise scope.report.missing(name, _wrong_arity(name, arity, len(arguments)), place, hint)
+    elif arity is not None:
+        _check_arity(scope, name, arity, len(arguments), place, _SECOND_ARGUMENT.get(name, ""))
+    elif len(arguments) < 2 and not any(value.type.kind in COLLECTIONS for value in arguments):
+        raise scope.report.fail(f"{name} takes two or more numbers, or a set or an array.", place)
+    if name in ("sum", "mean", "min", "max") and len(arguments) == 1:
+        return aggregate(scope, name, arguments[0], place)
+    if name in DERIVED:
+        return DERIVED[name](scope, arguments, place)
     if name == "copy":
         return replace(arguments[0], place=place)
     if name == "random":

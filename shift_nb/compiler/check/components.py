@@ -45,6 +45,8 @@ def no_member(scope: Scope, name: Token, link: t.Expression) -> AbandonError:
     )
     if subtype := next(subtypes, None):
         hint = f"Its subtype {subtype} has. Write {word}(narrow({subtype}, {excerpt(link.place)}))."
+    elif word == "state":
+        hint = f"To test its state, write: {excerpt(link.place)} is name"
     elif word in ARITY:
         hint = f"The built-in function {word} does not take a link."
     else:

@@ -28,6 +28,8 @@ _LONGEST_LITERAL = 64
 _NAME_HINTS = {
     **dict.fromkeys(("int", "integer", "float", "double", "real"), "Numbers have the type number."),
     **dict.fromkeys(("str", "string"), "SHIFT has no strings. Use the type symbol."),
+    "dict": "SHIFT has no dicts. Use an array, or a set of components that hold key and value.",
+    "states": "The modes are listed as: discrete on, off;",
     "list": "Write array(number) or set(number).",
 }
 
@@ -213,6 +215,8 @@ def declare_members(environment: Environment, node: Node) -> list[tuple[t.Variab
             old.continuous |= new.continuous
             declared[new.name] = old, item
     owner.variables = list(members.values())
+    states = [state.parts[0].value for state in items(node, "discrete")]
+    environment.states[owner.name] = list(dict.fromkeys([*(states or ["default"]), "exit"]))
     for group in items(node, "export"):
         is_unresolved = False
         for event in group.parts:

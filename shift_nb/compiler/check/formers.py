@@ -11,7 +11,7 @@ from shift_nb import limits
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import fold
 from shift_nb.compiler.report import each
-from shift_nb.compiler.scope import Scope, describe_value
+from shift_nb.compiler.scope import Scope, describe_value, excerpt
 from shift_nb.compiler.valuetypes import COLLECTIONS, nested_types, propagate_type
 from shift_nb.syntax.tree import Node, Syntax
 
@@ -39,6 +39,10 @@ def index(scope: Scope, node: Node) -> t.Expression:
         message = f"Only an array can be indexed, but {describe_value(array)}."
         raise scope.report.fail(message, array.place, hint)
     scope.convert(position, t.NUMBER, "An index must be")
+    if (fold(position) or 0) < 0:
+        text = excerpt(array.place)
+        hint = f"The last item is {text}[size({text}) - 1]."
+        scope.report.warn("An index cannot be negative.", position.place, hint)
     return t.Index(element_of(array), node.place, array, position)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import fold, varies
-from shift_nb.compiler.predefined import ARITY
-from shift_nb.compiler.report import each
+from shift_nb.compiler.predefined import ARITY, VALUES
+from shift_nb.compiler.report import each, listing
 from shift_nb.compiler.scope import Scope, describe_value, excerpt
 from shift_nb.compiler.valuetypes import (
     COLLECTIONS,
@@ -23,6 +23,7 @@ from shift_nb.compiler.valuetypes import (
     propagate_type,
 )
 from shift_nb.errors import Place
+from shift_nb.syntax.python_habits import APPEND, VARIABLE_HINTS
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, Syntax
 
@@ -30,15 +31,6 @@ _LITERALS: dict[str, tuple[t.ValueType, bool | None]] = {
     "true": (t.LOGICAL, True),
     "false": (t.LOGICAL, False),
     "nil": (NIL, None),
-}
-_CLOCK = "Time is not built in. Declare 'state continuous number t;' with the flow t' = 1."
-_NAME_HINTS = {
-    **dict.fromkeys(("None", "null", "NULL"), "An empty link is written nil."),
-    **dict.fromkeys(("t", "time"), _CLOCK),
-    **dict.fromkeys(("pi", "PI"), "Define it: global number pi := acos(-1);"),
-    "True": "Write true.",
-    "False": "Write false.",
-    "this": "A component calls itself self.",
 }
 _LOGIC: dict[str, Any] = {"disjunction": "or", "exclusion": "xor", "conjunction": "and"}
 _ORDERINGS = ("<", "<=", ">", ">=")
@@ -71,6 +63,11 @@ def name(scope: Scope, token: Token) -> t.Expression:
             raise scope.report.fail("'self' has a meaning only inside a type.", place, hint)
         return t.Self(t.ValueType("link", scope.owner.name), place)
     found = scope.find(word)
+    if found is None and word in VALUES and not _is_taken(scope, word):
+        scope.report.predefined.add(word)
+        if word == "pi":
+            return t.Constant(t.NUMBER, place, math.pi)
+        return t.Builtin(t.NUMBER, place, "time", ())
     if found is None:
         message = f"There is no variable called '{word}'."
         raise scope.report.missing(word, message, place, _hint(scope, word))
@@ -83,6 +80,13 @@ def name(scope: Scope, token: Token) -> t.Expression:
     return t.LocalRead(found.type, place, found)
 
 
+def _is_taken(scope: Scope, word: str) -> bool:
+    """Whether the author more likely means something of their own, which is out of reach here."""
+    environment, parent = scope.environment, scope.owner and scope.owner.parent
+    uninherited = environment.members[parent.name] if parent else {}
+    return word in scope.hints or word in environment.signatures or word in uninherited
+
+
 def _hint(scope: Scope, word: str) -> str:
     environment, owner = scope.environment, scope.owner
     if word in scope.hints:
@@ -92,17 +96,19 @@ def _hint(scope: Scope, word: str) -> str:
     if owner and owner.parent and word in environment.members[owner.parent.name]:
         return f"It is a state variable of {owner.parent.name}. Subtypes do not inherit those."
     if owner and word in (state.name for state in owner.states):
-        return f"{word} is a discrete state, which has no value. Keep a mode in a symbol variable."
+        return f"{word} is a discrete state, which has no value. To test for it: self is {word}"
     if word in environment.types:
         return f"{word} is a type. create({word}) makes one; components({word}) gives them all."
-    if near := _NAME_HINTS.get(word) or scope.report.suggest(
-        word, [*scope.visible(), *_LITERALS, "self"]
+    if near := VARIABLE_HINTS.get(word) or scope.report.suggest(
+        word, [*scope.visible(), *_LITERALS, *VALUES, "self"]
     ):
         return near
     for link in (*scope.locals.values(), *scope.variables.values()):
         if word in environment.members.get(link.type.name, ()):
             return f"To read the {word} of {link.name}, write {word}({link.name})."
-    return f"Declare it, as in '{'state' if owner else 'global'} number {word};'."
+    declare = f"Declare it, as in '{'state' if owner else 'global'} number {word};'."
+    temporary = f" A temporary goes before the do: define {{ {word} := ... }}"
+    return declare + temporary * scope.in_action
 
 
 def chain(node: Node) -> list[Any]:
@@ -126,6 +132,12 @@ def combine(
     """The chain of `+ -` or of `* /` on operands that are already checked."""
     operators = tuple(sign.value for sign in signs)
     first = operands[0].type
+    if first.kind == "array":
+        hint = "Use a former, as in [2 * x : x in a] or [0 : i in [1 .. n]]."
+        if operators[0] == "+":
+            hint = APPEND
+        message = f"'{operators[0]}' works on numbers and sets, but {describe_value(operands[0])}."
+        raise scope.report.fail(message, operands[0].place, hint)
     if first.kind != "set" or "/" in operators:
         each(
             lambda pair: scope.convert(pair[0], t.NUMBER, f"Each side of '{pair[1]}' must be"),
@@ -204,6 +216,30 @@ def comparison(scope: Scope, node: Node) -> t.Expression:
             "Use >= or <= to catch the moment when it gets there.",
         )
     return t.Compare(t.LOGICAL, node.place, sign, left, right)
+
+
+def in_state(scope: Scope, node: Node) -> t.Expression:
+    """`link is state`."""
+    written, state = node.parts
+    link, word, environment = scope.check(written), state.value, scope.environment
+    text = excerpt(link.place)
+    if link.type.kind != "link" or link.type == NIL:
+        message = f"'is' tests the state of a component, but {describe_value(link)}."
+        raise scope.report.fail(message, link.place, "Two values are compared with '='.")
+    family = [name for name, kind in environment.types.items() if kind.is_a(link.type.name)]
+    states = dict.fromkeys(name for member in family for name in environment.states[member])
+    if word not in states:
+        hint = scope.report.suggest(word, states, listing("Its states are", states))
+        if word == "None":
+            hint = f"To test for an empty link, write: {text} = nil"
+        elif word in environment.types:
+            hint = f"To test for a type, write: {text} in components({word})"
+        elif scope.find(word):
+            hint = f"To compare two links, write: {text} = {word}"
+        message = f"{link.type.name} has no state called '{word}'."
+        # A subtype in a later cell may have it.
+        raise scope.report.missing(f"{link.type.name}.{word}", message, state.place, hint)
+    return t.InState(t.LOGICAL, node.place, link, word)
 
 
 def _compares_continuous(scope: Scope, *sides: t.Expression) -> bool:

@@ -22,13 +22,20 @@ from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, leaves
 
 
-def check_transition(scope: Scope, node: Node) -> t.Transition:
+def check_transition(scope: Scope, node: Node) -> list[t.Transition]:
+    """The transition, or for `-> stay` one for each of its sources."""
+    assert scope.owner is not None
     origin, destination, written, test, *blocks = node.parts
     blocks = [block for block in blocks if block]
+    states = scope.environment.states[scope.owner.name]
+    stays = destination.value == "stay" and "stay" not in states
     ends = []
     for end in (origin, destination):
         with suppress(AbandonError):
-            ends.append(_sources(scope, end) if end is origin else (_state(scope, end),))
+            if end is origin:
+                ends.append(_sources(scope, end))
+            else:
+                ends.append(() if stays else (_state(scope, end),))
     labels: dict[str, t.Label] = {}
     chosen: dict[str, t.Local] = {}
     for item in written.parts if written else ():
@@ -52,9 +59,11 @@ def check_transition(scope: Scope, node: Node) -> t.Transition:
         raise AbandonError
     read = _locals_read(action) if bound else set()
     witnesses = tuple(local for local in bound.values() if local in read)
-    return t.Transition(
-        ends[0], ends[1][0], tuple(labels.values()), guard, witnesses, action, node.place
-    )
+    sources, targets = ends
+    rest = tuple(labels.values()), guard, witnesses, action, node.place
+    if stays:
+        return [t.Transition((source,), source, *rest, stays=True) for source in sources]
+    return [t.Transition(sources, targets[0], *rest)]
 
 
 def _bound_variables(
@@ -105,6 +114,8 @@ def _state(scope: Scope, name: Token) -> str:
     if name.value not in states:
         add = f"Add it to the 'discrete' clause. {listing('The states are', states)}"
         hint = scope.report.suggest(name.value, states, add)
+        if name.value == "stay":
+            hint = "'stay' belongs after the arrow: all -> stay"
         message = f"{scope.owner.name} has no state called '{name.value}'."
         raise scope.report.fail(message, name.place, hint)
     return name.value

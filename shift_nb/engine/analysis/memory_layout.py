@@ -7,7 +7,7 @@ A subtype's record begins like its parent's, so `x(link)` is one load whatever t
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import ComponentType, Expression, Variable
@@ -100,7 +100,12 @@ class Layout:
             )
         self._reads: dict[Expression, list[tuple[Slot, Expression | None]]] = {}
         self.all_shapes: list[Shape] = []
-        self.top = self._lay_out(program.top, [*program.top.variables, *self.census.values()])
+        self.time = Variable("time", typed.NUMBER, "global", False, program.top.place, hidden=True)
+        self._clocks: dict[Expression, Variable] = {}
+        self.elapsed: dict[ComponentType, Variable] = {}
+        self.tests_states = False
+        shared = [*program.top.variables, *self.census.values(), self.time]
+        self.top = self._lay_out(program.top, shared)
         self._lay_out_families()
         self._mark_slots()
 
@@ -120,6 +125,8 @@ class Layout:
 
     def _lay_out(self, kind: ComponentType, variables: list[Variable]) -> Shape:
         offset, ref = HEAD, 0
+        clocks = self._clocks_of(kind)
+        variables = [*variables, *clocks]
         # State variables are not inherited, so they go after everything that is.
         for variable in sorted(variables, key=lambda v: (v not in self.slots, v.role == "state")):
             slot = self.slots.setdefault(variable, Slot(variable, offset, ref))
@@ -140,12 +147,32 @@ class Layout:
         )
         for state in kind.states:
             leaving = [t for t in kind.transitions if state.name in t.sources]
+            if clocks and state.name != "exit":
+                one = typed.Constant(typed.NUMBER, state.place, 1.0)
+                rates = [typed.Equation(clock, one, state.place) for clock in clocks]
+                state = replace(state, differential=(*state.differential, *rates), stop=False)
             group = Group(len(self.groups), shape, state, leaving, state is kind.states[-1])
             shape.groups[state.name] = group
             self.groups.append(group)
         shape.last = len(self.groups)
         self.all_shapes.append(shape)
         return shape
+
+    def _clocks_of(self, kind: ComponentType) -> list[Variable]:
+        """`time` and `elapsed` are hidden variables with the rate 1, in the types that use them."""
+        roots = [e.value for s in kind.states for e in (*s.differential, *s.algebraic)]
+        roots += filter(None, [s.invariant for s in kind.states])
+        roots += filter(None, [t.guard for t in kind.transitions])
+        roots += [c.value for setup in kind.setups for c in setup.connections]
+        clocks: dict[str, Variable] = {}
+        for node in (node for root in roots for node in typed.walk(root)):
+            self.tests_states |= isinstance(node, typed.InState)
+            if isinstance(node, typed.Builtin) and node.name in ("time", "elapsed"):
+                clock = Variable(node.name, typed.NUMBER, "state", True, node.place, hidden=True)
+                self._clocks[node] = clocks.setdefault(node.name, clock)
+        if "elapsed" in clocks:
+            self.elapsed[kind] = clocks["elapsed"]
+        return list(clocks.values())
 
     def _mark_slots(self) -> None:
         for shape in self.all_shapes:
@@ -170,6 +197,8 @@ class Layout:
         """The slot that this very node reads, and the link it reads it through."""
         if isinstance(node, typed.Read):
             return self.slots[node.variable], node.link
+        if isinstance(node, typed.Builtin) and node.name in ("time", "elapsed"):
+            return self.slots[self._clocks.get(node, self.time)], None
         if isinstance(node, typed.Components):
             return self.slots[self.census[node.of]], None
         return None

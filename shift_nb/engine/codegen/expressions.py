@@ -197,6 +197,14 @@ class Expressions(ABC):
                 return self._reduce(node)
             case typed.Narrow():
                 return self._narrow(node)
+            case typed.InState():
+                link = self.named(self.value(node.link))
+                groups = [g.number for g in self.layout.groups if g.state.name == node.state]
+                result = self.temporary("0")
+                with self.block(f"if {link}"):
+                    tests = " or ".join(f"{self.group_of(link)} == {n}" for n in groups)
+                    self.emit(f"{result} = {tests}")
+                return result
         return self.effect(node)
 
     def _constant(self, node: typed.Constant) -> str:

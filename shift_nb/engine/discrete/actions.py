@@ -21,13 +21,15 @@ class Dice:
     """Random numbers whose whole state is how many have been drawn."""
 
     def __init__(self, seed: int) -> None:
+        self.script: Sequence[float] = ()
         self._bits = np.random.PCG64(seed)
         self._draw = np.random.Generator(self._bits).random
         self.drawn = 0
 
     def random(self) -> float:
         self.drawn += 1
-        return self._draw()
+        number = self._draw()
+        return self.script[self.drawn - 1] if self.drawn <= len(self.script) else number
 
     def rewind(self, drawn: int) -> None:
         self._bits.advance((drawn - self.drawn) % 2**128)
@@ -79,6 +81,9 @@ class Actions:
         for c, move, _ in participants:
             rows += now, group, c.id, move.code
             words[c.address + STAMP] += 1
+            clock = self.definitions.layout.elapsed.get(c.mode.shape.type)
+            if clock and not move.transition.stays:
+                self.writes.put(c, self.definitions.layout.slots[clock], 0.0)
             # One that stays in its state is looked at again only if a write concerns its guards.
             if move.target is not c.mode:
                 self.looked[c] = None
@@ -97,6 +102,8 @@ class Actions:
                 self.writes.keep(c, slot, value)
         if changes:
             self.writes.apply(changes)
+        if self.definitions.layout.tests_states:
+            self.definitions.doubt_everything()
         for c in exiting:
             self._retire(c)
             store.exited[c.id] = store.remains(c)
@@ -183,6 +190,13 @@ class Actions:
             recipe.first_id = c.id
         if c.id < 0:
             store.top = store.scope["top"] = c
+        for slot in shape.slots:
+            if slot.name == "time" and slot.variable.hidden and c.id >= 0:
+                now = store.heap[
+                    store.top.address
+                    + self.definitions.layout.slots[self.definitions.layout.time].offset
+                ]
+                store.heap[c.address + slot.offset] = now
         self.writes.journal.append((self._unmake, c))
         self.looked[c] = None
         for slot in recipe.census:

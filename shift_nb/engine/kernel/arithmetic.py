@@ -55,9 +55,16 @@ PRIMITIVES: dict[str, Callable[..., float]] = {
     "tan": _quiet(math.tan, np.tan),
     "asin": _quiet(math.asin, np.arcsin),
     "acos": _quiet(math.acos, np.arccos),
+    "tanh": math.tanh,
+    "sinh": _quiet(math.sinh, np.sinh),
+    "cosh": _quiet(math.cosh, np.cosh),
     "atan": math.atan,
     "atan2": math.atan2,
 }
+
+
+def hypot(x: float, y: float) -> float:
+    return sqrt(x * x + y * y)
 
 
 def frac(x: float) -> float:

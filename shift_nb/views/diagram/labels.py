@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Literal, NamedTuple
 from unicodedata import east_asian_width
@@ -92,9 +93,18 @@ def equations(state: State) -> list[str]:
     return texts
 
 
+def as_written(transitions: Sequence[Transition]) -> list[Transition]:
+    """The transitions, with those that the compiler made of one `-> stay` joined again."""
+    groups = (list(group) for _, group in groupby(transitions, key=lambda each: each.action))
+    return [
+        replace(group[0], sources=tuple(name for each in group for name in each.sources))
+        for group in groups
+    ]
+
+
 def transition_lines(transition: Transition) -> list[Line]:
     """Its events, its guard and the first of its assignments."""
-    lines = []
+    lines = [Line("stay", "faint")] if transition.stays else []
     if transition.labels:
         lines += wrap(f"{{{', '.join(map(str, transition.labels))}}}", "event", most=4)
     if transition.guard is not None:

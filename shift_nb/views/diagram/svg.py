@@ -101,7 +101,7 @@ def _graph(component_type: ComponentType) -> _Graph:
         graph.nodes.append(_Node([Line("exit", "name")], "exit"))
 
     numbers: dict[object, int] = {node.state: n for n, node in enumerate(graph.nodes)}
-    for transition in component_type.transitions:
+    for transition in labels.as_written(component_type.transitions):
         sources = frozenset(transition.sources)
         if len(sources) > 1 and sources not in numbers:
             numbers[sources] = len(graph.nodes)
@@ -109,7 +109,8 @@ def _graph(component_type: ComponentType) -> _Graph:
         if sources:
             source = numbers[sources if len(sources) > 1 else transition.sources[0]]
             # Transitions between the same two states share an arrow.
-            lines = graph.labels.setdefault((source, numbers[transition.target]), [])
+            target = source if transition.stays else numbers[transition.target]
+            lines = graph.labels.setdefault((source, target), [])
             lines += [RULE] * bool(lines) + labels.transition_lines(transition)
 
     if shared:
