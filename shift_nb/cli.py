@@ -1,4 +1,4 @@
-"""The `shift-nb` command: check a model, run it to CSV files, or copy out the course.
+"""The `shift-nb` command: check a model, run it to CSV files, debug it, or copy out the course.
 
 `main` takes the command line, prints results and errors, and returns the exit status.
 """
@@ -24,6 +24,7 @@ from shift_nb.api.world import World
 from shift_nb.errors import ArgumentError, CompileError, ShiftError, SimulationError, warn
 from shift_nb.files import open_atomically, write_atomically
 from shift_nb.notebook.magic_arguments import add_compiler_options
+from shift_nb.terminal_debugger import Debugger
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(prog="shift-nb", description="Check and run SHIFT models.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="{check,run,tutorials}")
+    commands = parser.add_subparsers(required=True, metavar="{check,run,debug,tutorials}")
 
     def command(function: Callable[[Namespace], int]) -> ArgumentParser:
         name, summary = function.__name__.lstrip("_"), function.__doc__
@@ -71,15 +72,23 @@ def _parser() -> ArgumentParser:
     run.add_argument(
         "--trace", action="append", metavar="TYPE", help="write this type's trace; default: all"
     )
-    run.add_argument(
-        "--set",
-        type=_setting,
-        action="append",
-        default=[],
-        metavar="GLOBAL=VALUE",
-        help="override a global's initial value: a number, true, false or a symbol",
+    world = _add_world_options(run)
+    record = world.add_mutually_exclusive_group()
+    record.add_argument("--record", type=float, metavar="INTERVAL", help="default: every step")
+    record.add_argument(
+        "--no-record", dest="record", action="store_false", help="write the transitions only"
     )
-    run.add_argument(
+
+    debug = command(_debug)
+    debug.add_argument("file", metavar="FILE")
+    _add_world_options(debug)
+
+    command(_tutorials).add_argument("folder", type=Path, metavar="FOLDER")
+    return parser
+
+
+def _add_model_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
         "--functions",
         type=Path,
         action="append",
@@ -87,9 +96,22 @@ def _parser() -> ArgumentParser:
         metavar="FILE.py",
         help="run this Python file, and take the model's functions from it",
     )
-    add_compiler_options(run)
+    add_compiler_options(parser)
+
+
+def _add_world_options(parser: ArgumentParser) -> Any:
+    """Gives the group of the options that `World` takes."""
+    parser.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="GLOBAL=VALUE",
+        help="override a global's initial value: a number, true, false or a symbol",
+    )
+    _add_model_options(parser)
     # Options that are left out keep World's own defaults.
-    world = run.add_argument_group("the world's options", argument_default=SUPPRESS)
+    world = parser.add_argument_group("the world's options", argument_default=SUPPRESS)
     world.add_argument("--dt", type=float, help="the step")
     world.add_argument("--seed", type=int, help="of the random numbers")
     world.add_argument("--events", choices=("locate", "grid"))
@@ -97,14 +119,7 @@ def _parser() -> ArgumentParser:
     world.add_argument("--rtol", type=float, help="relative tolerance of rk45")
     world.add_argument("--atol", type=float, help="absolute tolerance of rk45")
     world.add_argument("--engine", choices=("auto", "native", "python"))
-    record = world.add_mutually_exclusive_group()
-    record.add_argument("--record", type=float, metavar="INTERVAL", help="default: every step")
-    record.add_argument(
-        "--no-record", dest="record", action="store_false", help="write the transitions only"
-    )
-
-    command(_tutorials).add_argument("folder", type=Path, metavar="FOLDER")
-    return parser
+    return world
 
 
 def _setting(text: str) -> tuple[str, object]:
@@ -132,10 +147,7 @@ def _check(options: Namespace) -> int:
 
 def _run(options: Namespace) -> int:
     """Run a model, and write its traces and transitions as CSV."""
-    functions = {name: f for path in options.functions for name, f in _functions(path).items()}
-    model = _load(options.file, options, functions)
-    _require_functions(model)
-    given = {name: getattr(options, name) for name in _WORLD_OPTIONS if name in options}
+    model, given = _runnable_model(options), _world_options(options)
     recorded = given.get("record") is not False
     if options.trace and not recorded:
         raise ArgumentError("--trace needs the history that --no-record leaves out.")
@@ -168,6 +180,14 @@ def _run(options: Namespace) -> int:
     return status
 
 
+def _debug(options: Namespace) -> int:
+    """Step through a model at a prompt, or by commands from a pipe."""
+    model, given = _runnable_model(options), _world_options(options)
+    debugger = Debugger(World(model, globals=dict(options.set), record=False, **given), _describe)
+    debugger.run()
+    return int(debugger.failed and not sys.stdin.isatty())
+
+
 def _tutorials(options: Namespace) -> int:
     """Copy the course and the case studies into a folder, overwriting nothing."""
     package = Path(__file__).parent
@@ -186,6 +206,17 @@ def _tutorials(options: Namespace) -> int:
     print(f"Copied {copied} files" + f"; left {kept} that were there already" * bool(kept) + ".")
     print(f"Start with {options.folder / 'tutorials' / 'index.ipynb'}")
     return 0
+
+
+def _runnable_model(options: Namespace) -> Model:
+    functions = {name: f for path in options.functions for name, f in _functions(path).items()}
+    model = _load(options.file, options, functions)
+    _require_functions(model)
+    return model
+
+
+def _world_options(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in _WORLD_OPTIONS if name in options}
 
 
 def _load(file: str, options: Namespace, functions: Mapping[str, Callable[..., Any]]) -> Model:

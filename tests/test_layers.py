@@ -23,6 +23,7 @@ LAYERS = [
     {"model", "experiments", "views"},
     {"notebook", "highway"},
     {"__init__"},
+    {"terminal_debugger"},
     {"cli"},
 ]
 ENGINE_LAYERS = [
@@ -43,7 +44,7 @@ ENGINE_LAYERS = [
     {"simulation"},
     {"snapshot"},
 ]
-ABOVE_API = ("experiments", "views", "notebook", "highway", "cli")
+ABOVE_API = ("experiments", "views", "notebook", "highway", "terminal_debugger", "cli")
 # What those layers may import of `api`, besides `access`.
 API_NAMES = {
     *("World", "Snapshot", "Handle", "Model", "ModelType"),
@@ -164,7 +165,8 @@ def users_of(*names):
 
 def test_the_api_fetches_views_in_one_place():
     dynamic = users_of("import_module", "importlib.import_module", "__import__")
-    assert {each for each in dynamic if within(each, "api")} == {"api.display", "api.engine_choice"}
+    allowed = {"api.display", "api.engine_choice", "api.access"}  # the last fetches only World
+    assert {each for each in dynamic if within(each, "api")} == allowed
     assert [fetch_view(name).__name__ for name in VIEWS] == list(VIEWS)
 
 
