@@ -53,7 +53,7 @@ API_NAMES = {
 # Inside `api`, the only underscored attributes that one module reads of another, but for `access`.
 SHARED_IN_API = {
     "api.debugger": {"_condition"},
-    "api.handles": {"_changing", "_lock", "_simulation"},
+    "api.handles": {"_changing", "_edited", "_lock", "_simulation"},
     "api.world": {"_current", "_outdated", "_resolve_functions"},
 }
 

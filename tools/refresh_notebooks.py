@@ -66,7 +66,9 @@ def stderr_text(outputs: list[NotebookNode]) -> str:
 
 def is_live(data: dict[str, str]) -> bool:
     """Whether an output needs a kernel or a script, neither of which GitHub runs."""
-    return WIDGET in data or bool(re.search("<script|<iframe", data.get("text/html", "")))
+    return WIDGET in data or bool(
+        re.search("<script|<iframe|shift-nb-stand-in", data.get("text/html", ""))
+    )
 
 
 def shrink(png: str) -> str:

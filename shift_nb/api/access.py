@@ -7,7 +7,8 @@ and the compiler's types. No object of the engine passes, so it can change witho
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
     from shift_nb.api.handles import Handle
     from shift_nb.api.model import Model, ModelType
-    from shift_nb.api.world import World
+    from shift_nb.api.world import Snapshot, World
     from shift_nb.compiler.report import Undefined
     from shift_nb.compiler.typed import ComponentType, Program
     from shift_nb.errors import Problem
@@ -36,6 +37,22 @@ def lock(world: World) -> RLock:
 def generation(world: World) -> int:
     """A count of resets and restores. When it changes, history read earlier may be wrong."""
     return world._generation
+
+
+def beginning(world: World) -> Snapshot | None:
+    """The start of this run, if Python created or set anything at time 0. `reset` loses that."""
+    world._note_beginning()
+    return world._beginning
+
+
+@contextmanager
+def steering(world: World) -> Iterator[None]:
+    """Writes made inside, such as a slider's, do not become part of the `beginning`."""
+    world._note_beginning()
+    try:
+        yield
+    finally:
+        world._edited = False
 
 
 def trace(

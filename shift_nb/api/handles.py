@@ -100,6 +100,7 @@ class VariableAccess:
                     f"{place.excerpt()}"
                 )
             sim.write(component, slot, self.convert(slot, value))
+            self.world._edited = True
 
 
 class Handle:

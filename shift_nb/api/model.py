@@ -237,10 +237,10 @@ class ModelType:
         return f"<type {shown.name}{parent}: {parts}>"
 
     def _repr_html_(self) -> str:
-        return cast(str, fetch_view("type_html")(self._component_type))
+        return cast(str, fetch_view("type_html")(self._component_type, self._model._draft()))
 
     def _repr_svg_(self) -> str:
-        return cast(str, fetch_view("state_diagram")(self._component_type))
+        return cast(str, fetch_view("state_diagram")(self._component_type, self._model._draft()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model.__getitem__, (self._model, self.name)

@@ -47,6 +47,8 @@ class Snapshot:
     _world: World = field(repr=False)
     _simulation: Simulation = field(repr=False)
     _state: State = field(repr=False)
+    _beginning: Snapshot | None = field(default=None, repr=False)
+    _edited: bool = field(default=False, repr=False)
 
 
 class World:
@@ -131,6 +133,14 @@ class World:
             sim.create(top, slots, values)
             sim.publish()
         self._overrides = overrides
+        self._beginning: Snapshot | None = None
+        self._edited = False
+
+    def _note_beginning(self) -> None:
+        """Keeps what Python has set up at time 0, which the model alone could not make again."""
+        if self._edited and self.time == 0:
+            self._beginning = None  # so that the new snapshot does not hold the old one
+            self._beginning, self._edited = self.snapshot(), False
 
     @property
     def model(self) -> Model:
@@ -258,12 +268,14 @@ class World:
     def _run_until(self, *, until: float, seconds: float, **which: str) -> bool:
         with self._changing() as sim:
             goal = Goal(sim, self._model, **which)
+            self._note_beginning()
             goal.pursue(self._moment(max(until, self.time)), time.perf_counter() + seconds)
             return goal.met
 
     def _advance(self, until: float, seconds: float) -> Self:
         """Like `run`, but it returns after about `seconds` of the wall clock."""
         with self._changing() as sim:
+            self._note_beginning()
             sim.advance(self._moment(max(until, self.time)), time.perf_counter() + seconds)
         return self
 
@@ -296,6 +308,7 @@ class World:
                 "This world is outdated: its model's cells have changed since it was made. "
                 "It goes on with the old code; make a new World for the new."
             )
+        self._note_beginning()
         clock = self._simulation.clock
         bar = Progress(clock.now, clock.seconds(stop), progress)
         try:
@@ -325,7 +338,7 @@ class World:
         >>> world.run(10).restore(saved)
         """
         with self._changing() as sim:
-            return Snapshot(sim.clock.now, self, sim, State(sim))
+            return Snapshot(sim.clock.now, self, sim, State(sim), self._beginning, self._edited)
 
     def restore(self, snapshot: Snapshot) -> Self:
         """Go back, or forward, to a snapshot. From there the run repeats exactly.
@@ -340,6 +353,7 @@ class World:
         with self._changing():
             snapshot._state.restore(snapshot._simulation)
             self._simulation = snapshot._simulation
+            self._beginning, self._edited = snapshot._beginning, snapshot._edited
             self._generation += 1
         return self
 
@@ -408,6 +422,7 @@ class World:
             shape = self._shape(name)
             slots = [self._access.slot(shape, variable) for variable in values]
             given = list(map(self._access.convert, slots, values.values()))
+            self._edited = True
             return self._access.wrap(sim.create(shape, slots, given))
 
     def component(self, id: int | Handle) -> Handle:
@@ -449,6 +464,7 @@ class World:
             x: A variable for the horizontal axis in place of time: a phase portrait or a path.
             ids: The components to draw, as ids or handles. By default all, exited ones included.
             color: "state", "type", a variable, or a matplotlib colour.
+            colors: Colours by the name of a state or a symbol, as {"I": "crimson"}.
             shade: Shade the background by the discrete state of the one component drawn.
             since, until: The range of time to draw.
             ax: Axes to draw in.
@@ -468,6 +484,7 @@ class World:
         Args:
             types: The types to draw. By default all that have transitions.
             ids: The components to draw, as ids or handles.
+            colors: Colours by the name of a state, as {"I": "crimson"}.
             since, until: The range of time to draw.
             ax: Axes to draw in.
 
@@ -498,7 +515,10 @@ class World:
                 they are found by name.
             size: A dot's diameter or a vehicle's (length, width), as numbers or variables.
             heading: Radians from the x axis towards the y axis, or a direction (dx, dy).
+            shape: "dot", "box", "pendulum", "tank" or "light". By default the type's name decides.
+            level: The variable that fills a tank, or (variable, its value when full).
             color: "state" (the default), "type", "id", a variable or a colour.
+            colors: Colours by the name of a state, a type or a symbol, as {"I": "crimson"}.
             color_range: (low, high) of the colour scale.
             links: Link or set variables to draw as lines; True for all.
             hover: Variables to show under the pointer; True for all.
@@ -527,7 +547,10 @@ class World:
                 they are found by name.
             size: A dot's diameter or a vehicle's (length, width), as numbers or variables.
             heading: Radians from the x axis towards the y axis, or a direction (dx, dy).
+            shape: "dot", "box", "pendulum", "tank" or "light". By default the type's name decides.
+            level: The variable that fills a tank, or (variable, its value when full).
             color: "state" (the default), "type", "id", a variable or a colour.
+            colors: Colours by the name of a state, a type or a symbol, as {"I": "crimson"}.
             color_range: (low, high) of the colour scale.
             links: Link or set variables to draw as lines; True for all.
             hover: Variables to show under the pointer; True for all.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-SCENE_SCRIPTS = ("common.js", "camera.js", "paint.js", "legend.js", "scene.js")
+SCENE_SCRIPTS = ("common.js", "camera.js", "shapes.js", "paint.js", "legend.js", "scene.js")
 
 
 def static(view: str, *names: str) -> str:

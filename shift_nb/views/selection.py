@@ -1,4 +1,4 @@
-"""Resolves the type names, ids and time ranges that a user gives a view.
+"""Resolves the type names, ids, colours and time ranges that a user gives a view.
 
 The plots and scenes pass those arguments with the world, and get component types, variables and
 lists of ids, or an error that names the mistake.
@@ -6,7 +6,7 @@ lists of ids, or an error that names the mistake.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import isnan
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from shift_nb.api import access
 from shift_nb.api.access import RESERVED
 from shift_nb.compiler.typed import ComponentType, Variable
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown
+from shift_nb.views.palette import as_hex
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -56,11 +58,32 @@ def variables_of(component_type: ComponentType, *kinds: str) -> dict[str, Variab
     }
 
 
+def recording_interval(world: World) -> float:
+    """The time between samples that the user asked for. A long history is thinned."""
+    return world.dt if world.record is True else float(world.record)
+
+
 def never_created(world: World, type_names: Sequence[str]) -> str:
     """The usual reason for an empty picture, if it is the reason here."""
-    if world.time == 0 or not type_names or any(len(world.trace(name)) for name in type_names):
+    traces = (access.trace(world, name, columns=(), most_rows=1) for name in type_names)
+    if world.time == 0 or not type_names or any(map(len, traces)):
         return ""
     return f"No {type_names[0]} was ever made: that takes create({type_names[0]})."
+
+
+def chosen_colors(world: World, given: object, *, symbols: bool = False) -> dict[str, str]:
+    """`colors=` over that of `world.scene`. With `symbols`, it may name any value as well."""
+    types = world.model.program.types
+    known = [*(state.name for each in types.values() for state in each.states), *types]
+    chosen = {}
+    for colors, checked in ((world.scene.get("colors"), False), (given, not symbols)):
+        if not isinstance(colors, Mapping | None):
+            raise ArgumentError(f'colors= is a dict such as {{"on": "crimson"}}, not {colors!r}.')
+        for name, color in (colors or {}).items():
+            if checked and name not in known:
+                raise unknown("colors: the model has no state", name, dict.fromkeys(known))
+            chosen[str(name).lower() if isinstance(name, bool) else str(name)] = as_hex(color)
+    return chosen
 
 
 def chosen_ids(ids: object) -> list[int] | None:

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 
 from shift_nb.api import access
 from shift_nb.api.handles import Handle
-from shift_nb.compiler.typed import ComponentType, Variable
+from shift_nb.compiler.typed import ComponentType, Program, Variable
 from shift_nb.errors import ShiftError
 from shift_nb.views.diagram.labels import typed
-from shift_nb.views.diagram.svg import state_diagram
+from shift_nb.views.diagram.svg import is_large, state_diagram
 
 if TYPE_CHECKING:
     from shift_nb.api.model import Model
@@ -57,11 +57,21 @@ def model_html(model: Model) -> str:
     )
 
 
-def type_html(component_type: ComponentType) -> str:
-    """A type's automaton, with its variables folded away beneath."""
-    svg = b64encode(state_diagram(component_type).encode()).decode()
-    states = _few([state.name for state in component_type.states[:-1]])
-    described = escape(f"State diagram of {component_type.name}: {states}")
+def type_html(component_type: ComponentType, program: Program) -> str:
+    """A type's automaton. Its variables, and a large one's details, are folded away beneath."""
+
+    def picture(complete: bool) -> str:
+        svg = b64encode(state_diagram(component_type, program, complete=complete).encode()).decode()
+        states = _few([state.name for state in component_type.states[:-1]])
+        described = escape(f"State diagram of {component_type.name}: {states}")
+        return (
+            f'<img src="data:image/svg+xml;base64,{svg}" alt="{described}" style="max-width:100%">'
+        )
+
+    whole = ""
+    if is_large(component_type):
+        caption = "With equations, guards and actions"
+        whole = f"<details><summary>{caption}</summary>{picture(True)}</details>"
     variables = _visible(component_type)
     rows = [
         (name, variable.role, declared, initial)
@@ -77,7 +87,8 @@ def type_html(component_type: ComponentType) -> str:
     summary = f"{_count(len(rows), 'variable')}, {_count(len(events), 'exported event')}"
     return _page(
         _heading(f"type {_title(component_type)}"),
-        f'<img src="data:image/svg+xml;base64,{svg}" alt="{described}" style="max-width:100%">',
+        picture(False),
+        whole,
         f"<details><summary>{summary}</summary>{tables}</details>" * bool(tables),
     )
 

@@ -214,3 +214,48 @@ def test_pause_lands_within_one_slow_step_in_notebook_7(lab):
     expect(panel.root.get_by_role("alert")).to_contain_text("division by zero")
     expect(panel.button("Play")).to_be_visible()
     assert lab.outputs() == outputs
+
+
+def test_without_its_kernel_a_dashboard_is_a_still_picture(lab):
+    page = lab.open(cells(models.TANKS, "world.run(1).dashboard()"))
+    panel = Panel(lab)
+    note, outputs = (
+        page.get_by_text("Run the cell to see it move"),
+        page.locator(".jp-OutputArea").last,
+    )
+    expect(note).to_be_hidden()
+    lab.command("docmanager:save")
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    expect(note).to_be_visible()
+    expect(panel.root).to_be_hidden()
+
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.reload()
+    expect(outputs).to_contain_text("model not found")
+    expect(outputs).to_have_text(re.compile(r"^\s*A still picture[^:]*$"), use_inner_text=True)
+    expect(outputs.get_by_role("img")).to_be_visible()
+
+    page.wait_for_function("jupyterapp.shell.currentWidget.sessionContext.session?.kernel")
+    Panel(lab).press("Reset")
+    expect(note).to_be_hidden()
+    expect(panel.clock).to_have_text("t = 0.000")
+
+
+def test_progress_is_a_bar_that_leaves_nothing_behind(lab):
+    source = """
+    function waiting(number x) -> logical;
+    type Clock { output continuous number x; discrete on { x' = 1; };
+      transition on -> on {} when x >= 1 do { x := if waiting(x) then 0 else -1e9; }; }
+    global Clock clock := create(Clock);
+    """
+    # The run is slow until the test has seen the bar and made a file.
+    waiting = "{'waiting': lambda x: time.sleep(0.1) or not os.path.exists('seen')}"
+    call = "print('mine'); world.run(5000, progress=True);"
+    page = lab.open(["import os, time", *cells(source, call, functions=waiting)])
+    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+    bar = page.locator(".jp-OutputArea progress")
+    expect(bar.locator("..")).to_contain_text(re.compile(r"t = [\d.]+ of 5000, .* left"))
+    (lab.root / "seen").touch()
+    expect(bar).to_have_count(0)
+    printed, *rest = lab.outputs()
+    assert (printed["text"], [output["data"] for output in rest]) == ("mine\n", [{}])

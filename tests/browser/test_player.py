@@ -138,3 +138,31 @@ def test_it_plays_in_a_notebook_exported_to_html(page, tmp_path):
     player = page.frame_locator("iframe")
     player.get_by_role("button", name="Play").click()
     expect(player.get_by_role("timer")).not_to_have_text("t = 0.00")
+
+
+def test_a_pendulum_swings_on_its_rod(page, show):
+    show(world_of(models.PENDULUM).run(1.48).animate(trail=0))  # half a period
+    for share, side in ((0, 1), (1, -1)):
+        scrub(page, share)
+        bob, rod = spots(page, BLUE).mean(axis=0), spots(page, "#59636e")
+        pivot = rod[rod[:, 1] < rod[:, 1].min() + 8].mean(axis=0)
+        assert np.arctan2(*(bob - pivot)) == pytest.approx(0.8 * side, abs=0.03)
+        assert np.hypot(*(rod - (bob + pivot) / 2).T).min() < 5
+
+
+def test_a_tank_fills(page, show):
+    show(world_of(models.TANKS).run(4).animate())
+    scrub(page, 1)
+    half, full = spots(page, BLUE), spots(page, ORANGE)
+    assert half[:, 0].max() < full[:, 0].min() and half[:, 1].max() == full[:, 1].max()
+    assert np.ptp(half[:, 1]) / np.ptp(full[:, 1]) == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_traffic_light_shows_its_lamps(page, show):
+    show(world_of(models.SIGNAL).run(8).animate(colors={"green": "lime"}))
+    scrub(page, 1 / 8)
+    red, amber, green = (spots(page, color) for color in ("red", "#ffbf00", "lime"))
+    assert red[:, 1].max() < amber[:, 1].min() < amber[:, 1].max() < green[:, 1].min()
+    assert green[:, 0].max() < amber[:, 0].min() < red[:, 0].min()
+    scrub(page, 3 / 8)
+    assert spots(page, "lime")[:, 0].min() > spots(page, "red")[:, 0].max()

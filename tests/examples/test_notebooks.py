@@ -99,9 +99,9 @@ def test_notebook_runs_with_its_solutions(path):
         errors = [out.ename for out in outputs if out.output_type == "error"]
         if "raises-exception" in cell.metadata.get("tags", []):
             assert errors in (["CompileError"], ["SimulationError"], ["ZenoError"]), cell.source
-        for data in (out.data for out in outputs if "data" in out):
-            if WIDGET in data:
-                assert "image/png" in data, f"a widget has no still picture: {cell.source}"
+        shown = {kind for out in outputs for kind in out.get("data", ())}
+        if WIDGET in shown:
+            assert "image/png" in shown, f"a widget has no still picture: {cell.source}"
 
 
 @each(NOTEBOOKS)

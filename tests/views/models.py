@@ -102,6 +102,35 @@ type Light {
 global set(Light) lights := {create(Light, t := i / 2) : i in [0 .. 3]};
 """
 
+SIGNAL = """
+type TrafficLight {
+  state continuous number t;
+  flow default { t' = 1; };
+  discrete green, amber, red, red_amber;
+  transition
+    green -> amber {} when t >= 2, amber -> red {} when t >= 4,
+    red -> red_amber {} when t >= 6, red_amber -> green {} when t >= 8 do { t := 0; };
+}
+global set(TrafficLight) lights := {create(TrafficLight, t := 2 * i) : i in [0 .. 3]};
+"""
+
+PENDULUM = """
+type Pendulum {
+  output continuous number theta := 0.8, omega; number length := 2;
+  flow default { theta' = omega; omega' = -9.81 / length * sin(theta); };
+}
+global Pendulum pendulum := create(Pendulum);
+"""
+
+TANKS = """
+type Tank {
+  output continuous number height; number inflow;
+  discrete filling { height' = inflow; }, full;
+  transition filling -> full {} when height >= 4;
+}
+global Tank slow := create(Tank, inflow := 0.5), fast := create(Tank, inflow := 2);
+"""
+
 
 @cache
 def compiled(source):

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from views.models import CROSSING, THERMOSTAT, compiled
 
 from shift_nb.errors import ArgumentError
-from shift_nb.views import palette
 from shift_nb.views.backdrop import Backdrop
 
 
@@ -30,10 +28,3 @@ def test_a_backdrop_draws_itself_with_y_pointing_down():
 def test_bad_shapes_are_refused(add, message):
     with pytest.raises(ArgumentError, match=message):
         add(Backdrop())
-
-
-def test_states_of_types_that_share_a_picture_get_different_colours():
-    room, car = compiled(THERMOSTAT).program.types["Room"], compiled(CROSSING).program.types["Car"]
-    shared = palette.state_colors([room, car])
-    assert len(set(shared.values())) == len(shared) == 5
-    assert shared["cooling"] == palette.state_color(room, "cooling")

@@ -36,7 +36,7 @@ def test_a_model_lists_its_types_globals_and_functions():
 
 def test_a_type_shows_its_diagram_and_its_variables():
     (image,) = re.findall(r'base64,(.*?)"', MODEL["Car"]._repr_html_())
-    assert b64decode(image).decode() == state_diagram(MODEL.program.types["Car"])
+    assert b64decode(image).decode() == state_diagram(MODEL.program.types["Car"], MODEL.program)
     found = rows(MODEL["Car"])
     assert ["x", "output", "continuous number", "2.5"] in found
     assert ["near", "output", "logical", "1<2"] in found

@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shift_nb.api import access
 from shift_nb.views.animation.thinning import Floats, Mask, line_weights, step_weights, threshold
 from shift_nb.views.page import pack, packed_type
 from shift_nb.views.scene.layers import Layer
 from shift_nb.views.scene.scene import Columns, Frame, Scene, current_rows, own_rows, targets
+from shift_nb.views.selection import recording_interval
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -30,6 +32,7 @@ HEADING_TOLERANCE = 3e-3
 # Errors, in tolerances, past which hover values give way to motion, and the user is told.
 CROWDED = 10
 ROUGH = 100
+MOST_READ = 1_000_000  # rows of one type, before components are left out
 MOST_ROWS = 600_000
 # Bytes of a component that neither turns nor changes, of each further value, and of a link.
 COMPONENT_BYTES, VALUE_BYTES, EDGE_BYTES = 40, 20, 16
@@ -164,7 +167,8 @@ class Recording:
         """Gives up hover values, and then components, until their first and last keys fit."""
         needed = wanted = 0
         for layer, (_, gone) in zip(self.scene.layers, traces, strict=True):
-            values = 1 + len(layer.size) + bool(layer.heading or len(layer.size) == 2)
+            values = 1 + len(layer.size) + bool(layer.heading or layer.points_where_it_goes)
+            values += len(layer.level) + 2 * (layer.shape == "pendulum")
             needed += len(gone) * (COMPONENT_BYTES + VALUE_BYTES * values)
             wanted += len(gone) * VALUE_BYTES * len(layer.hover)
         stride = math.ceil(needed / (0.7 * budget))
@@ -213,7 +217,7 @@ class Recording:
         history = History(ids[first], times[first], gone - self.start, [])
         if not len(ids):
             return history
-        if len(layer.size) == 2 and not layer.heading:
+        if layer.points_where_it_goes:
             columns["heading"] = _travel_direction(times, columns["x"], columns["y"], ids)
         if "heading" in columns:
             columns["heading"] = _unwrapped(columns["heading"], first)
@@ -307,12 +311,32 @@ def _first(ids: NDArray[np.int64]) -> Mask:
     return np.asarray(np.diff(ids, prepend=-1) != 0)
 
 
+def _covering(world: World, layer: Layer, start: float, end: float) -> pd.DataFrame:
+    """The trace from a sample before `start` to one after `end`, however far apart they lie."""
+    margin = max(2 * recording_interval(world), world.time / 1000)
+    while True:
+        since, until = max(start - margin, 0), end + margin
+        rows = access.trace(
+            world,
+            layer.type.name,
+            columns=layer.variables,
+            since=since,
+            until=until,
+            most_rows=MOST_READ,
+        )
+        if since == 0 and until >= world.time:
+            return rows
+        longest = rows.groupby("id")["time"].diff().max()
+        if 0 < longest <= margin:
+            return rows
+        margin = 2 * longest if longest > 0 else 8 * margin
+
+
 def _read(world: World, layer: Layer, start: float, end: float) -> tuple[pd.DataFrame, Floats]:
     """A layer's rows by component and time, and when each component exits."""
-    wanted = {layer.x, layer.y, *layer.heading, *layer.size, layer.color, *layer.links}
-    wanted |= {"time", "id", "state", *layer.hover}
+    wanted = {"time", "id", "state", *layer.variables}
     # The present may lie between two samples.
-    parts = [own_rows(world.trace(layer.type.name), layer), current_rows(world, layer)]
+    parts = [own_rows(_covering(world, layer, start, end), layer), current_rows(world, layer)]
     parts = [part[[name for name in part.columns if name in wanted]] for part in parts]
     rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     exited = (rows["state"] == "exit").to_numpy()

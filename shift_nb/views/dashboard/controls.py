@@ -34,12 +34,7 @@ PREFIT_SECONDS = 0.4  # seconds spent finding out where things will go
 HORIZON = 1000  # seconds of play that the debugger looks ahead
 SLACK = 0.4
 MOST_DRAWN = 20_000  # of one type
-MOST_HISTORY = 1_000_000  # rows read to find out where things have been
-
-
-def _contents(world: World) -> list[pd.DataFrame]:
-    values = pd.DataFrame([repr(value) for value in world.globals.values()])
-    return [values, *(world[name] for name in world.model.program.types)]
+MOST_HISTORY = 200_000  # rows read to find out where things have been
 
 
 class Controls:
@@ -56,7 +51,6 @@ class Controls:
         self._directions: dict[int, pd.DataFrame] = {}
         self._omitted = False
         self._horizon = 0.0
-        self._beginning = world.snapshot() if world.time == 0 else None
         self._prefit_axes()
         self.scene.slack = SLACK
         self.traces = panels.first_traces(world.model.program, self.scene, options["traces"])
@@ -86,9 +80,12 @@ class Controls:
 
     def _read_history(self) -> None:
         world, scene = self.world, self.scene
-        if world.record is not False and max(scene.crowd, 1) * world.time / world.dt < MOST_HISTORY:
+        if world.record is not False:
             for index, layer in enumerate(scene.layers):
-                rows = own_rows(world.trace(layer.type.name), layer)
+                name, columns = layer.type.name, layer.variables
+                rows = own_rows(
+                    access.trace(world, name, columns=columns, most_rows=MOST_HISTORY), layer
+                )
                 scene.columns(index, rows[rows["state"] != "exit"])
 
     def _after(self, steps: int) -> float:
@@ -124,7 +121,8 @@ class Controls:
             case "reset":
                 self._reset()
             case "set":
-                self.sliders.set(request["label"], request["value"])
+                with access.steering(world):
+                    self.sliders.set(request["label"], request["value"])
             case "add":
                 self.sliders.add((request["id"], request["name"]))
         return {}
@@ -161,17 +159,13 @@ class Controls:
 
     def _reset(self) -> None:
         world = self.world
-        if self._beginning is not None:
-            # The beginning is needed only if Python added to it what a reset would lose.
-            found = _contents(world.restore(self._beginning))
-            if all(map(pd.DataFrame.equals, found, _contents(world.reset()))):
-                self._beginning = None
-        if self._beginning is None:
-            world.reset(globals=self.sliders.chosen_globals())
+        if beginning := access.beginning(world):
+            world.restore(beginning)
         else:
-            world.restore(self._beginning)
+            world.reset(globals=self.sliders.chosen_globals())
         self._directions.clear()
-        self.sliders.put_back()
+        with access.steering(world):
+            self.sliders.put_back()
 
     def frame(self) -> Frame:
         """The scene as it is now."""
@@ -183,7 +177,7 @@ class Controls:
             if len(rows) > MOST_DRAWN:
                 rows, self._omitted = rows.iloc[:MOST_DRAWN], True
             columns = self.scene.columns(index, rows)
-            if len(layer.size) == 2 and not layer.heading:
+            if layer.points_where_it_goes:
                 columns["heading"] = self._travel_direction(index, columns)
             frame.layers.append(columns)
             for name in layer.links:

@@ -23,7 +23,7 @@ from shift_nb.views.dashboard.sliders import settable
 from shift_nb.views.diagram.svg import state_diagram
 from shift_nb.views.scene.layers import ranked_variables
 from shift_nb.views.scene.scene import Scene
-from shift_nb.views.selection import variables_of
+from shift_nb.views.selection import recording_interval, variables_of
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -104,9 +104,9 @@ def trace_lines(
         (live.index, np.full(len(live), world.time), live[column], live["state"])
     ]
     if world.record is not False:
-        interval = world.dt if world.record is True else world.record
+        interval = recording_interval(world)
         since = max(since, world.time - interval * MOST_TRACE_ROWS / max(len(live), 1), 0)
-        past = world.trace(type_name, since=since)
+        past = access.trace(world, type_name, columns=[column], since=since)
         parts.insert(0, (past["id"], past["time"], past[column], past["state"]))
     ids, times, values, states = (
         np.concatenate([np.asarray(part, dtype=dtype) for part in same])
@@ -194,7 +194,7 @@ def inspection(
         values.append([variable.name, as_text(value), variable.name in inputs, linked])
     answer = {"title": _name(component), "state": component.state, "values": values, "key": key}
     if request.get("diagram") != key:
-        answer["color"] = _color(scene, component.type, component.state)
+        answer["color"] = scene.state_colors[component.state]
         answer["diagram"] = _diagram(component_type, component.state)
     if request.get("why"):
         answer["why"] = world.why(component)._repr_html_()

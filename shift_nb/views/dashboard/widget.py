@@ -26,6 +26,7 @@ from shift_nb.views.dashboard.controls import Controls, Request
 from shift_nb.views.page import SCENE_SCRIPTS, static
 from shift_nb.views.scene.scene import DASHBOARD_OPTIONS, gather_options
 from shift_nb.views.scene.still import still_picture
+from shift_nb.views.stand_in import display_with_stand_in
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -43,15 +44,18 @@ def dashboard(world: World, *types: Any, **options: Any) -> Dashboard:
 class Dashboard(anywidget.AnyWidget):
     """What `world.dashboard` returns: an ipywidgets widget, which can sit in a layout of others."""
 
-    _esm = static("scene", *SCENE_SCRIPTS) + static(
+    _esm = static("scene", *SCENE_SCRIPTS, "stand_in.js") + static(
         "dashboard", "traces.js", "panels.js", "dashboard.js"
     )
     _css = static("scene", "scene.css") + static("dashboard", "dashboard.css")
     _setup = traitlets.Dict().tag(sync=True)
+    _id = traitlets.Unicode().tag(sync=True)  # anywidget does not tell the script
 
     def __init__(self, controls: Controls) -> None:
         self._shell = None
+        self._stand_ins: list[Any] = []
         super().__init__(_setup=controls.setup())
+        self._id = self.model_id
         self._controls = controls
         self.on_msg(lambda _, request, __: self.send(self._answer(request)))
         self._shell = get_ipython()
@@ -67,6 +71,8 @@ class Dashboard(anywidget.AnyWidget):
         if self._shell is not None:
             self._shell.events.unregister("post_run_cell", self._after_cell)
             self._shell = None
+        while self._stand_ins:
+            self._stand_ins.pop().update({}, raw=True)
         super().close()
 
     def _answer(self, request: Request) -> dict[str, Any]:
@@ -88,16 +94,18 @@ class Dashboard(anywidget.AnyWidget):
             lock.release()
         return {**answer, "warning": "\n".join(heard[:5])}
 
-    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
-        bundle, metadata = super()._repr_mimebundle_(**kwargs) or ({}, {})
+    def _picture(self) -> str:
         controls = self._controls
         with access.lock(controls.world):
-            picture = still_picture(controls.scene, controls.frame())
-        return {
-            **bundle,
-            "image/png": b64encode(picture).decode(),
-            "text/plain": repr(self),
-        }, metadata
+            return b64encode(still_picture(controls.scene, controls.frame())).decode()
+
+    def _ipython_display_(self, **kwargs: Any) -> None:
+        self._stand_ins.append(display_with_stand_in(self.model_id, repr(self), self._picture()))
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
+        """For hosts other than IPython."""
+        bundle, metadata = super()._repr_mimebundle_(**kwargs) or ({}, {})
+        return {**bundle, "image/png": self._picture(), "text/plain": repr(self)}, metadata
 
     def __repr__(self) -> str:
         return f"<Dashboard at t = {self._controls.world.time:g}>"

@@ -67,8 +67,13 @@ class _Item:
     after: list[_Item] = field(default_factory=list)
 
 
-def lay_out(nodes: Sequence[Size], arrows: Sequence[Arrow], *, sideways: bool) -> Layout:
-    """Place the nodes from the first one downwards, or to the right if `sideways`."""
+def lay_out(
+    nodes: Sequence[Size], arrows: Sequence[Arrow], *, sideways: bool, gap: float = 30
+) -> Layout:
+    """Place the nodes from the first one downwards, or to the right if `sideways`.
+
+    `gap` is the least room for the arrows between two layers.
+    """
 
     def turned(pair: Point) -> Point:
         return (pair[1], pair[0]) if sideways else pair
@@ -90,7 +95,7 @@ def lay_out(nodes: Sequence[Size], arrows: Sequence[Arrow], *, sideways: bool) -
         item.breadth = max(item.breadth, PORT_SPACING * (ports + 1))
     _order(layers)
     breadth = _spread(layers)
-    bands = _bands(layers)
+    bands = _bands(layers, gap)
     start.depth = bands[start.layer][1] - bands[start.layer][0]  # which keeps its arrow short
 
     def box(item: _Item) -> Box:
@@ -261,7 +266,7 @@ def _spread(layers: list[list[_Item]]) -> float:
     return max(item.centre + item.breadth / 2 for item in everything) + MARGIN
 
 
-def _bands(layers: list[list[_Item]]) -> list[Point]:
+def _bands(layers: list[list[_Item]], gap: float) -> list[Point]:
     """Where each layer begins and ends. Lines that swerve far get more room to do it in."""
     bands = []
     start = MARGIN
@@ -269,7 +274,7 @@ def _bands(layers: list[list[_Item]]) -> list[Point]:
         end = start + max((item.depth for item in layer), default=0.0)
         bands.append((start, end))
         swerves = [abs(item.centre - other.centre) for item in layer for other in item.after]
-        start = end + (min(30 + 0.12 * max(swerves), 80) if swerves else 0)
+        start = end + (min(gap + 0.12 * max(swerves), 80) if swerves else 0)
     return bands
 
 

@@ -17,6 +17,7 @@ from shift_nb.compiler.typed import Assign, Equation, Expression, State, Transit
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _BEFORE_JOINT = re.compile(r" (?=(?:and|or|xor|then|else) )")
 COLUMNS = 34
+BRIEF_COLUMNS = 22
 
 Style = Literal["name", "plain", "event", "faint", "rule"]
 
@@ -111,3 +112,18 @@ def transition_lines(transition: Transition) -> list[Line]:
         lines += wrap(f"when {typed(transition.guard)}", most=6)
     lines += listed([typed(assign) for assign in transition.action.assigns], "faint", most=3)
     return lines or [Line("at once", "faint")]
+
+
+def event_lines(transitions: Sequence[Transition]) -> list[Line]:
+    """The events of transitions that share an arrow; of one that has none, how its guard starts."""
+    lines = []
+    for each in transitions:
+        if each.labels:
+            lines += wrap(f"{{{', '.join(map(str, each.labels))}}}", "event")
+        else:
+            guard = "at once" if each.guard is None else typed(each.guard)
+            cut = (
+                guard if len(guard) <= BRIEF_COLUMNS else guard[: BRIEF_COLUMNS - 1].rstrip() + "…"
+            )
+            lines.append(Line(cut, "faint"))
+    return list(dict.fromkeys(lines))

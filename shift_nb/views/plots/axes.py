@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from shift_nb.errors import ArgumentError
+from shift_nb.views.literal import literal, unguard
 
 MOST_LEGEND_ENTRIES = 16
 
@@ -34,7 +35,7 @@ def axes_for(ax: Axes | None, height: float = 3.6) -> Axes:
 def add_swatches(ax: Axes, colours: Mapping[str, str], alpha: float = 1.0) -> None:
     """Entries for the legend that draw nothing themselves."""
     for name, colour in colours.items():
-        ax.fill([], [], color=colour, alpha=alpha, linewidth=0, label=name)
+        ax.fill([], [], color=colour, alpha=alpha, linewidth=0, label=literal(name))
 
 
 def add_legend(ax: Axes, title: str | None = None, *, beside: bool = False) -> None:
@@ -56,14 +57,18 @@ def add_legend(ax: Axes, title: str | None = None, *, beside: bool = False) -> N
         # The search for the best place looks at every point.
         few = len(ax.lines) + len(ax.collections) < 50
         legend.set_loc("best" if few else "upper right")
+    unguard(legend)
     for line in legend.get_lines():
         line.set(alpha=1.0, linewidth=max(line.get_linewidth(), 1.5))
 
 
-def note_sample(ax: Axes, shown: int, total: int) -> None:
-    if shown < total:
-        note = f"{shown:,} of {total:,} components; choose with ids="
-        ax.set_title(note, loc="right", fontsize="small")
+def note_sample(ax: Axes, shown: int, total: int, spacing: float | None = None) -> None:
+    """Says what was left out: components, or samples that now lie `spacing` apart."""
+    notes = [f"{shown:,} of {total:,} components; choose with ids="] * (shown < total)
+    if spacing:
+        notes.append(f"thinned to a sample every {spacing:.3g}")
+    if notes:
+        ax.set_title("; ".join(notes), loc="right", fontsize="small")
 
 
 def note_empty(ax: Axes, text: str) -> None:

@@ -21,17 +21,17 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, is_color_like
 from matplotlib.lines import Line2D
 
 from shift_nb import arguments
-from shift_nb.api import access
 from shift_nb.errors import ArgumentError, ShiftError
 from shift_nb.views import palette, selection
+from shift_nb.views.literal import literal, without_math
 from shift_nb.views.plots.axes import add_legend, add_swatches, axes_for, note_empty, note_sample
 from shift_nb.views.plots.quantities import Floats, Quantity, quantities, quantity
+from shift_nb.views.plots.reading import read_traces, sample_spacing
 from shift_nb.views.plots.timeline import stays
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
 
-MOST_LINES = 2000  # of one type: more would only paint over these
 MOST_NAMED = 8
 MOST_GRADED = 100
 PIECE_ROWS = 20_000
@@ -65,6 +65,7 @@ def plot(
     x: str | None = None,
     ids: object = None,
     color: Any = None,
+    colors: object = None,
     shade: bool = False,
     since: float | None = None,
     until: float | None = None,
@@ -81,11 +82,19 @@ def plot(
         raise ArgumentError('shade=True needs time on the x axis. Use color="state" here.')
     selection.check_period(since, until)
     style = _checked_style(line_style)
+    if colors is not None and color is None and not shade:
+        color = "state"
     tint = _tint(world, color, wanted[0])
+    chosen = selection.chosen_colors(world, colors, symbols=bool(tint and tint.column != "state"))
+    state_colours = palette.state_colors(world.model.program) | chosen
     if color is not None and tint is None:
         style["color"] = color
 
-    traces, total = _traces(world, wanted, selection.chosen_ids(ids), since, until)
+    columns: dict[str, set[str]] = {}
+    for each in wanted:
+        others = (quantity(world, name, each.owner) for name in (across, tint and color) if name)
+        columns.setdefault(each.owner.name, set()).update(q.column for q in (each, *others))
+    traces, total = read_traces(world, columns, selection.chosen_ids(ids), since, until)
     levels: dict[str, list[str]] = {"x": [], "y": [], "tint": []}
     families = [
         _family(world, each, traces[each.owner.name], across, color if tint else None, levels)
@@ -103,11 +112,14 @@ def plot(
 
     ax = axes_for(ax)
     if shade and drawn:
-        _shade(ax, world, wanted[0], drawn[0], next(f.time for f in families if f.ids))
+        times = next(family.time for family in families if family.ids)
+        _shade(ax, world, wanted[0], drawn[0], times, state_colours)
     if tint is None:
         _draw_plain(ax, families, style, portrait=across is not None)
     elif drawn:
-        colours = _level_colours(world, wanted, tint, levels["tint"])
+        colours = _level_colours(
+            levels["tint"], state_colours if tint.column == "state" else chosen
+        )
         _draw_tinted(ax, families, style, tint.name, colours, portrait=across is not None)
     if not any(len(family.time) > len(family.ids) for family in families):
         hint = "Run the world first." if world.time == 0 else f"No {' or '.join(traces)} was there."
@@ -117,7 +129,7 @@ def plot(
     _label_axis(ax.yaxis, [family.name for family in families], levels["y"])
     ax.set_xmargin(0.05 if across else 0)
     ax.grid(alpha=0.25)
-    note_sample(ax, len(drawn), total)
+    note_sample(ax, len(drawn), total, sample_spacing(world, traces))
     if len(ax.get_legend_handles_labels()[1]) > 1 or "label" in style or levels["tint"]:
         add_legend(ax, tint.name if tint and levels["tint"] else None)
     return ax
@@ -137,7 +149,7 @@ def _checked_style(line_style: dict[str, Any]) -> dict[str, Any]:
     style = {long_names.get(name, name): value for name, value in line_style.items()}
     if "y" in style:
         raise ArgumentError('What goes on the y axis comes first: world.plot("Car.v", x="x").')
-    options = ["x", "ids", "color", "shade", "since", "until", "ax", "label", "linewidth"]
+    options = ["x", "ids", "color", "colors", "shade", "since", "until", "ax", "label", "linewidth"]
     arguments.known_options("plot", [n for n in style if not hasattr(Line2D, f"set_{n}")], options)
     for name, value in style.items():
         try:
@@ -158,33 +170,6 @@ def _tint(world: World, color: Any, first: Quantity) -> Quantity | None:
     elif color is not None and not is_color_like(color):
         raise ArgumentError(f'color= takes "state", a variable or a colour, not {color!r}.')
     return None
-
-
-def _traces(
-    world: World,
-    wanted: list[Quantity],
-    ids: list[int] | None,
-    since: float | None,
-    until: float | None,
-) -> tuple[dict[str, pd.DataFrame], int]:
-    """The rows to draw for each type, and the number of components that were asked for."""
-    with access.lock(world):
-        traces = {name: world.trace(name) for name in dict.fromkeys(q.owner.name for q in wanted)}
-    everyone = (number for trace in traces.values() for number in trace["id"].unique())
-    selection.check_found(ids, everyone, f"recorded {' or '.join(traces)}")
-    asked: set[int] = set()
-    for name, trace in traces.items():
-        keep = trace["time"].between(
-            -np.inf if since is None else since - 1e-9, np.inf if until is None else until + 1e-9
-        )
-        if ids is not None:
-            keep &= trace["id"].isin(ids)
-        present = sorted(trace["id"][keep].unique())
-        asked.update(present)
-        if len(present) > MOST_LINES:
-            keep &= trace["id"].isin(selection.evenly(present, MOST_LINES))
-        traces[name] = trace[keep].sort_values("id", kind="stable")
-    return traces, len(asked)
 
 
 def _family(
@@ -230,12 +215,13 @@ def _draw_plain(ax: Axes, families: list[_Family], style: dict[str, Any], portra
     for number, family in enumerate(families):
         size = len(family.ids)
         for place, rows in enumerate(family.rows()):
-            label = f"{family.owner} {family.ids[place]}"
+            label = literal(f"{family.owner} {family.ids[place]}")
             look: dict[str, Any] = {"color": palette.color(first + number)}
             if together or len(families) > 1 or not 1 < size <= MOST_GRADED:
-                parts = [style.get("label"), family.name if len(families) > 1 else None]
+                name = literal(family.name)
+                parts = [style.get("label"), name if len(families) > 1 else None]
                 label = " ".join(str(part) for part in parts if part is not None)
-                label = (label or family.name) if place == 0 else "_"
+                label = (label or name) if place == 0 else "_"
                 if "color" in style or len(families) > len(palette.COLORS):
                     look["linestyle"] = DASHES[number % len(DASHES)]
             elif size <= MOST_NAMED:
@@ -268,14 +254,11 @@ def _draw_line(
     ax.add_line(Line2D(x, y, **look))
 
 
-def _level_colours(
-    world: World, wanted: list[Quantity], tint: Quantity, levels: list[str]
-) -> dict[str, str]:
-    if tint.column != "state":
-        return {name: palette.color(place) for place, name in enumerate(levels)}
-    types = [member for each in wanted for member in selection.family(world, each.owner)]
-    colours = palette.state_colors(types)
-    return {name: colours[name] for name in levels}
+def _level_colours(levels: list[str], known: dict[str, str]) -> dict[str, str]:
+    return {
+        name: known.get(name) or palette.named_color(name) or palette.color(place)
+        for place, name in enumerate(levels)
+    }
 
 
 def _draw_tinted(
@@ -310,7 +293,8 @@ def _draw_tinted(
             ax.add_collection(lines)
             lasting.update(level for level, _ in pieces if not jump)
         if len(families) > 1:
-            ax.plot([], [], color=palette.GREY, linestyle=look["linestyle"], label=family.name)
+            label = literal(family.name)
+            ax.plot([], [], color=palette.GREY, linestyle=look["linestyle"], label=label)
     add_swatches(ax, {k: v for place, (k, v) in enumerate(colours.items()) if place in lasting})
     ax.autoscale_view()
 
@@ -338,15 +322,20 @@ def _pieces(family: _Family, tint: Floats) -> tuple[list[tuple[int, Floats]], ..
     return found
 
 
-def _shade(ax: Axes, world: World, shown: Quantity, component: int, time: Floats) -> None:
+def _shade(
+    ax: Axes, world: World, shown: Quantity, component: int, time: Floats, colours: dict[str, str]
+) -> None:
     types = selection.family(world, shown.owner)
     own = stays(world, [each.name for each in types], [component])
-    colours = palette.state_colors(types)
     for state, rows in own.groupby("state", sort=False):
         spans = rows[["start", "end"]].to_numpy().clip(time[0], time[-1])
         boxes = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in spans if a < b]
         if boxes:
-            look: dict[str, Any] = {"alpha": SHADE_ALPHA, "linewidth": 0, "label": state}
+            look: dict[str, Any] = {
+                "alpha": SHADE_ALPHA,
+                "linewidth": 0,
+                "label": literal(str(state)),
+            }
             shading = PolyCollection(boxes, facecolor=colours[str(state)], **look)
             shading.set_transform(ax.get_xaxis_transform())
             ax.add_collection(shading, autolim=False)
@@ -359,4 +348,4 @@ def _label_axis(axis: Axis, names: list[str], levels: list[str]) -> None:
     axis.set_label_text(", ".join(known) if len(known) <= 4 else "value")
     if levels:
         places = selection.evenly(range(len(levels)), 20)
-        axis.set_ticks(places, [levels[place] for place in places])
+        axis.set_ticks(places, [without_math(levels[place]) for place in places])

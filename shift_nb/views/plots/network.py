@@ -22,6 +22,7 @@ from shift_nb.compiler.typed import ComponentType, ValueType
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown
 from shift_nb.views import palette, selection
+from shift_nb.views.literal import literal
 from shift_nb.views.plots.axes import add_legend, axes_for, note_empty, note_sample
 from shift_nb.views.plots.quantities import Floats
 
@@ -82,7 +83,9 @@ def network(
     for place, name in enumerate(dict.fromkeys(graph.types.values())):
         xs, ys = points[kinds == name].T
         colour = palette.color(place)
-        ax.scatter(xs, ys, s=diameter**2, color=colour + "55", edgecolor=colour, label=name)
+        ax.scatter(
+            xs, ys, s=diameter**2, color=colour + "55", edgecolor=colour, label=literal(name)
+        )
     for number, point in zip(graph.types, points, strict=True) if diameter == 21 else ():
         size = 8 if number < 1000 else 6
         ax.annotate(str(number), tuple(point), ha="center", va="center", fontsize=size)
@@ -174,7 +177,7 @@ def _draw_links(
     for place, (name, found) in enumerate(pairs.items()):
         colour = LINK_COLORS[place % len(LINK_COLORS)]
         dashes = DASHES[place // len(LINK_COLORS) % len(DASHES)]
-        ax.plot([], [], color=colour, linestyle=dashes, label=name)
+        ax.plot([], [], color=colour, linestyle=dashes, label=literal(name))
         own = points[[a for a, b in found if a == b]]
         if len(own):  # a ring round the dot is a link to itself
             ax.scatter(

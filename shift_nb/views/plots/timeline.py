@@ -17,6 +17,7 @@ from matplotlib.collections import PolyCollection
 from shift_nb import arguments
 from shift_nb.api import access
 from shift_nb.views import palette, selection
+from shift_nb.views.literal import literal
 from shift_nb.views.plots.axes import add_legend, axes_for, note_empty, note_sample
 
 if TYPE_CHECKING:
@@ -30,15 +31,17 @@ def timeline(
     world: World,
     *types: str | Sequence[str],
     ids: object = None,
+    colors: object = None,
     since: float | None = None,
     until: float | None = None,
     ax: Axes | None = None,
     **others: object,
 ) -> Axes:
     """Carries out `World.timeline`, whose docstring describes the options."""
-    arguments.known_options("timeline", others, ("ids", "since", "until", "ax"))
+    arguments.known_options("timeline", others, ("ids", "colors", "since", "until", "ax"))
     selection.check_period(since, until)
     wanted = selection.chosen_ids(ids)
+    colours = palette.state_colors(world.model.program) | selection.chosen_colors(world, colors)
     everything = list(world.model.program.types.values())
     names = selection.flat_names(types, 'world.timeline("Car")')
     named = [m for name in names for m in selection.family(world, selection.find_type(world, name))]
@@ -60,13 +63,16 @@ def timeline(
     seen = set(spans["type"])
     half = 0.4 if len(drawn) <= 60 else 0.5
     lasting = spans[spans["end"].clip(upper=end) > spans["start"].clip(lower=start)]
-    for state, colour in palette.state_colors(t for t in shown_types if t.name in seen).items():
+    for state in dict.fromkeys(s.name for t in shown_types if t.name in seen for s in t.states):
         own = lasting[lasting["state"] == state]
         if len(own):
             x = own[["start", "start", "end", "end"]].to_numpy().clip(start, end)
             y = row_of[own["id"]].to_numpy()[:, None] + np.array([-half, half, half, -half])
             boxes = list(np.stack([x, y], axis=-1))
-            ax.add_collection(PolyCollection(boxes, facecolor=colour, linewidth=0, label=state))
+            bars = PolyCollection(
+                boxes, facecolor=colours[state], linewidth=0, label=literal(state)
+            )
+            ax.add_collection(bars)
     loops = log[log["source"].astype(str) == log["target"].astype(str)]
     loops = loops[loops["id"].isin(drawn) & loops["time"].between(start, end)]
     if len(loops):
@@ -94,11 +100,10 @@ def stays(world: World, type_names: Sequence[str], ids: list[int] | None) -> pd.
     """
     parts = []
     for name in type_names:
-        trace = world.trace(name)
+        # A state changes only by a jump, so the samples are not needed.
+        trace = access.trace(world, name, columns=(), ids=ids, most_rows=1)
         if "type" in trace:
             trace = trace[trace["type"] == name]
-        if ids is not None:
-            trace = trace[trace["id"].isin(ids)]
         trace = trace[["id", "state", "time"]].sort_values("id", kind="stable")
         first = trace["id"] != trace["id"].shift()
         entries = trace[first | (trace["state"] != trace["state"].shift())]

@@ -14,6 +14,7 @@ from shift_nb.compiler.typed import ComponentType, Constant, Program, Variable
 from shift_nb.errors import ArgumentError
 from shift_nb.suggestions import unknown
 from shift_nb.views.palette import as_hex
+from shift_nb.views.scene import shapes
 from shift_nb.views.selection import variables_of
 
 # A column of the type's frames, or the same number for every component.
@@ -21,20 +22,25 @@ Source = str | float
 Layout = Literal["plane", "row", "column", "chart"]
 Options = dict[str, Any]
 
-TYPE_OPTIONS = ("x", "y", "heading", "size", "color", "links", "hover")
+TYPE_OPTIONS = ("x", "y", "heading", "size", "shape", "level", "color", "links", "hover")
 USUAL_NAMES = {
     "x": ("x", "gxp", "px", "xpos", "x_pos", "pos_x"),
     "y": ("y", "gyp", "py", "ypos", "y_pos", "pos_y"),
 }
 # These may as well name a parameter, so they count only when continuous.
 LIKELY_NAMES = {"x": ("position", "pos"), "y": ("height", "altitude")}
+PAIRS = ("size", "heading", "level")
 HOVERED = 6
 SCALARS = ("number", "logical", "symbol")
 
 
 @dataclass
 class Layer:
-    """The components of exactly one type. `size` is (), (diameter,) or (length, width)."""
+    """The components of exactly one type. `size` is (), (diameter,) or (length, width).
+
+    `shape` is None for dots and vehicles. A tank's `level` is (level,) or (level, when full).
+    A pendulum's x and y are its pivot, and `heading` is its angle or the way from there to its bob.
+    """
 
     type: ComponentType
     x: Source
@@ -45,10 +51,23 @@ class Layer:
     shaded: bool
     links: list[str]
     hover: list[str]
+    shape: str | None = None
+    level: tuple[Source, ...] = ()
+    side_by_side: bool = False
 
     @property
     def dots(self) -> bool:
-        return not self.heading and len(self.size) < 2
+        return not self.shape and not self.heading and len(self.size) < 2
+
+    @property
+    def points_where_it_goes(self) -> bool:
+        return not self.shape and not self.heading and len(self.size) == 2
+
+    @property
+    def variables(self) -> set[str]:
+        """The columns of a trace that are drawn, or shown under the pointer."""
+        drawn = (self.x, self.y, *self.heading, *self.size, *self.level, self.color)
+        return {*_named(drawn), *self.links, *self.hover}
 
 
 def ranked_variables(component_types: Iterable[ComponentType]) -> list[tuple[str, str]]:
@@ -94,15 +113,28 @@ def choose_layers(
         _check_names([each for each in chosen if each.is_a(name)], options)
 
     for each, options in chosen.items():
+        given = set(options)
+        options["shape"] = shapes.choose_shape(each, options)
+        if options["shape"] == "tank" and "level" not in options:
+            options["level"] = (shapes.find_level(each, [c for _, c in ranked_variables([each])]),)
         for axis in "xy":
             if axis not in shared and axis not in options:
-                options[axis] = _find_axis(each, axis, taken=(options.get("x"), options.get("y")))
+                taken = (options.get("x"), options.get("y"), *options.get("level", ()))
+                options[axis] = _find_axis(each, axis, taken)
         options.update({axis: None for axis in "xy" if options.get(axis, False) is False})
+        if options["shape"] == "pendulum":
+            shapes.hang(each, options, given)
     if types is None:
         most = max((_axes(options) for options in chosen.values()), default=0)
         chosen = {each: options for each, options in chosen.items() if _axes(options) == most}
     if not any(map(_axes, chosen.values())):
-        chosen = _without_positions(chosen, live)
+        shaped = {each: options for each, options in chosen.items() if options["shape"]}
+        if shaped:
+            chosen = shaped if types is None else chosen
+            for options in chosen.values():
+                shapes.stand_side_by_side(options)
+        else:
+            chosen = _without_positions(chosen, live)
 
     has_x, has_y = (any(o[axis] is not None for o in chosen.values()) for axis in "xy")
     layout: Layout = "plane"
@@ -155,12 +187,14 @@ def _checked(key: str, value: Any) -> Any:
         return value if isinstance(value, bool) else arguments.names(key, value)
     if key == "color":
         return value if isinstance(value, str) else as_hex(value)
+    if key == "shape":
+        return arguments.one_of(key, value, shapes.SHAPES)
     if value is False and key in ("x", "y"):
         return value
-    pair = key in ("size", "heading") and isinstance(value, tuple | list) and len(value) == 2
+    pair = key in PAIRS and isinstance(value, tuple | list) and len(value) == 2
     parts = tuple(value) if pair else (value,)
     if not all(isinstance(part, str) or arguments.is_number(part) for part in parts):
-        also = ", or a pair of them" if key in ("size", "heading") else ""
+        also = ", or a pair of them" if key in PAIRS else ""
         raise ArgumentError(f"{key} must be a variable's name or a number{also}, not {value!r}.")
     as_float = arguments.positive if key == "size" else arguments.number
     parts = tuple(part if isinstance(part, str) else as_float(key, part) for part in parts)
@@ -169,6 +203,8 @@ def _checked(key: str, value: Any) -> Any:
 
 def _usable(component_type: ComponentType, key: str) -> list[str]:
     """The names that an option may give for this type."""
+    if key == "shape":
+        return list(shapes.SHAPES)
     if key == "links":
         return [
             column
@@ -258,10 +294,13 @@ def _layer(component_type: ComponentType, options: Options) -> Layer:
     x, y = (0.0 if options[axis] is None else options[axis] for axis in "xy")
     numbers = variables_of(component_type, "number")
     heading = options.get("heading", ("heading",) if "heading" in numbers else ())
+    if options["shape"] in ("tank", "light"):
+        heading = ()
+    level = options["level"] if options["shape"] == "tank" else ()
     color = options.get("color", "state")
     shown = variables_of(component_type, *SCALARS, "link")
     ranked = sorted(shown, key=lambda c: (not shown[c].continuous, shown[c].role != "output"))
-    drawn = [column for column in dict.fromkeys((x, y, color)) if column in shown]
+    drawn = [column for column in dict.fromkeys((x, y, *level, color)) if column in shown]
     others = options.get("hover", [column for column in ranked if column not in drawn][:HOVERED])
     return Layer(
         type=component_type,
@@ -273,4 +312,7 @@ def _layer(component_type: ComponentType, options: Options) -> Layer:
         shaded=color == "id" or color in numbers,
         links=options.get("links", []),
         hover=list(dict.fromkeys([*drawn, *others])),
+        shape=options["shape"],
+        level=level,
+        side_by_side=options.get("side_by_side", False),
     )

@@ -20,7 +20,8 @@ from shift_nb.errors import ArgumentError
 from shift_nb.views import palette
 from shift_nb.views.backdrop import Backdrop, all_points, as_json
 from shift_nb.views.scene.layers import TYPE_OPTIONS, Layer, Source, choose_layers
-from shift_nb.views.selection import variables_of
+from shift_nb.views.scene.shapes import lamps
+from shift_nb.views.selection import chosen_colors, variables_of
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -31,7 +32,7 @@ Columns = dict[str, NDArray[Any]]
 SCENE_OPTIONS = (
     "types",
     *TYPE_OPTIONS,
-    *("color_range", "trail", "backdrop", "view", "stretch", "follow", "height", "speed"),
+    *("colors", "color_range", "trail", "backdrop", "view", "stretch", "follow", "height", "speed"),
 )
 ANIMATION_OPTIONS = ("since", "until", "megabytes")
 DASHBOARD_OPTIONS = ("sliders", "traces", "window")
@@ -57,7 +58,8 @@ def gather_options(
     arguments.known_options(caller, given, allowed)
     defaults = (*SCENE_OPTIONS, *ANIMATION_OPTIONS, *DASHBOARD_OPTIONS)
     arguments.known_options("world.scene", world.scene, defaults)
-    merged = {**world.scene, **given}
+    # `chosen_colors` adds the colours of `world.scene` one by one.
+    merged = {**world.scene, "colors": None, **given}
     if types:
         if "types" in given:
             raise ArgumentError(f"{caller} was given its types twice.")
@@ -109,6 +111,10 @@ class Scene:
             live=live,
             has_backdrop=self.backdrop is not None,
         )
+        symbols = any(layer.color not in ("state", "type") for layer in self.layers)
+        self._chosen = chosen_colors(world, options["colors"], symbols=symbols)
+        self.state_colors = palette.state_colors(world.model.program) | self._chosen
+        self._places: dict[int, int] = {}
         self.y_down = self.backdrop is not None and self.backdrop.y_down
         self.crowd = 0
         # An axis that is outgrown grows by this share more, so that it then holds still a while.
@@ -117,7 +123,7 @@ class Scene:
         self.words: dict[str, int] = {}
         self.colors: dict[str, str] = {}
         self.seen: list[int] = []
-        self._ranges = {role: [math.inf, -math.inf] for role in ("x", "y", "tint")}
+        self._ranges = {role: [math.inf, -math.inf] for role in ("x", "y", "tint", "level")}
         if self.backdrop is not None and (corners := all_points(self.backdrop)):
             for axis, values in zip("xy", np.transpose(corners), strict=True):
                 self._widen(axis, values)
@@ -142,6 +148,13 @@ class Scene:
             columns["heading"] = np.arctan2(read(layer.heading[1]), read(layer.heading[0]))
         elif layer.heading:
             columns["heading"] = read(layer.heading[0])
+        columns.update(zip(("level", "full"), map(read, layer.level), strict=False))
+        if layer.side_by_side:
+            for each in np.unique(columns["id"]).tolist():
+                self._places.setdefault(each, len(self._places))
+            columns["x"] = pd.Series(columns["id"]).map(self._places).to_numpy(dtype=float)
+        if layer.shape == "pendulum":
+            self._swing(columns, [read(source) for source in layer.heading])
         for entry in self._hover(layer):
             name, key = entry["label"], entry["column"]
             if key in columns:
@@ -155,9 +168,24 @@ class Scene:
         self._learn(layer, columns)
         return columns
 
+    def _swing(self, columns: Columns, heading: list[NDArray[np.float64]]) -> None:
+        """Moves a pendulum's position from its pivot to its bob, which the trail follows."""
+        if len(heading) == 1:  # from straight down
+            heading = [np.sin(heading[0]), np.cos(heading[0]) * (1 if self.y_down else -1)]
+        length = columns.pop("length", None)
+        scale = 1 if length is None else length / np.maximum(np.hypot(*heading), 1 / FARTHEST)
+        columns.pop("width", None)
+        del columns["heading"]
+        for axis, offset in zip("xy", heading, strict=True):
+            columns[f"pivot_{axis}"] = columns[axis]
+            columns[axis] = columns[axis] + scale * offset
+
     def _hover(self, layer: Layer) -> list[dict[str, str]]:
         """A value that is drawn as well is not stored twice."""
         drawn = {layer.y: "y", layer.x: "x", layer.color if layer.shaded else None: "tint"}
+        if layer.shape == "pendulum":
+            drawn |= {layer.y: "pivot_y", layer.x: "pivot_x"}
+        drawn.update(zip(layer.level, ("level", "full"), strict=False))
         entries = []
         if len(layer.type.states) > 2:
             column = "tint" if layer.color == "state" else ".state"
@@ -168,10 +196,22 @@ class Scene:
             entries.append({"label": name, "column": drawn.get(name, f".{name}"), "kind": kind})
         return entries
 
-    @staticmethod
-    def _by_type(layer: Layer) -> bool:
-        plain = layer.color == "state" and len(layer.type.states) <= 2
-        return plain or layer.color == "type" or layer.color.startswith("#")
+    def _by_type(self, layer: Layer) -> bool:
+        """A type's only state tells nothing, unless it has a colour of its own."""
+        first = layer.type.states[0].name
+        plain = len(layer.type.states) <= 2 and not (
+            first in self._chosen or palette.named_color(first)
+        )
+        return (
+            (layer.color == "state" and plain)
+            or layer.color == "type"
+            or layer.color.startswith("#")
+        )
+
+    def _state_legend(self, layer: Layer) -> dict[str, str]:
+        if layer.color != "state" or self._by_type(layer):
+            return {}
+        return {state.name: self.state_colors[state.name] for state in layer.type.states[:-1]}
 
     def _introduce(self, index: int) -> None:
         """Gives all of a type's states their colours at once, so that the legend holds still."""
@@ -180,17 +220,16 @@ class Scene:
         if layer.color.startswith("#"):
             self.colors[layer.type.name] = layer.color
         elif self._by_type(layer):
-            self._give_color(layer.type.name)
-        elif layer.color == "state":
-            for state in layer.type.states[:-1]:
-                self._give_color(state.name, palette.state_color(layer.type, state.name))
+            self._give_color(layer.type.name, self._chosen.get(layer.type.name))
+        self.colors.update(self._state_legend(layer))
 
-    def _give_color(self, word: str, usual: str = palette.COLORS[0]) -> None:
+    def _give_color(self, word: str, own: str | None) -> None:
+        """Its own colour, or else one that nothing in the scene has, or will have as a state."""
         if word not in self.colors:
-            free = (
-                color for color in (usual, *palette.COLORS) if color not in self.colors.values()
-            )
-            self.colors[word] = next(free, palette.color(len(self.colors)))
+            states = (color for each in self.layers for color in self._state_legend(each).values())
+            taken = {*self.colors.values(), *states}
+            free = (color for color in palette.COLORS if color not in taken)
+            self.colors[word] = own or next(free, palette.color(len(self.colors)))
 
     def _tints(self, layer: Layer, rows: pd.DataFrame) -> NDArray[np.int64]:
         if self._by_type(layer):
@@ -199,7 +238,8 @@ class Scene:
         if layer.color != "state":
             labels = [f"{layer.color} = {label}" for label in labels]
             for label in labels:
-                self._give_color(label)
+                value = label.partition(" = ")[2]
+                self._give_color(label, self._chosen.get(value) or palette.named_color(value))
         return self._encode(codes, labels)
 
     def _encode(self, codes: NDArray[np.intp], labels: list[str]) -> NDArray[np.int64]:
@@ -212,6 +252,15 @@ class Scene:
         if not len(columns["id"]):
             return
         reach = columns["length"] / 2 if "length" in columns else 0
+        if layer.shape and "width" in columns:
+            reach = np.maximum(reach, columns["width"] / 2)
+        if layer.shape == "pendulum":
+            # A small swing would make a thin scene, which would be stretched.
+            rod = np.hypot(columns["x"] - columns["pivot_x"], columns["y"] - columns["pivot_y"])
+            self._widen("x", np.r_[columns["pivot_x"] - rod / 2, columns["pivot_x"] + rod / 2])
+            self._widen("y", columns["pivot_y"])
+        if len(layer.level) == 1:
+            self._widen("level", columns["level"])
         for axis in "xy":
             sized = self.layout == "plane" and self.backdrop is None
             self._widen(axis, columns[axis] - reach * sized)
@@ -306,6 +355,8 @@ class Scene:
                     "name": layer.type.name,
                     "marker": self.marker(index),
                     "dots": layer.dots,
+                    "shape": layer.shape,
+                    "lamps": self.lamps(layer),
                     "shaded": layer.shaded,
                     "hover": self._hover(layer),
                 }
@@ -313,6 +364,16 @@ class Scene:
             ],
             **{key: getattr(self, key) for key in ("view", "stretch", "follow", "speed")},
         }
+
+    def lamps(self, layer: Layer) -> list[dict[str, Any]]:
+        """Empty for a light that is not coloured by state: its one lamp takes the tint."""
+        by_state = layer.shape == "light" and layer.color == "state" and not self._by_type(layer)
+        return lamps(layer.type, self.state_colors) if by_state else []
+
+    def full_level(self) -> float:
+        """Of the tanks that were not told theirs: a little above the highest level seen."""
+        highest = self._ranges["level"][1]
+        return 1.1 * highest if highest > 0 else 1.0
 
     def ramp_label(self) -> str:
         return ", ".join(dict.fromkeys(layer.color for layer in self.layers if layer.shaded))
@@ -327,6 +388,7 @@ class Scene:
             "bounds": self.bounds(),
             "crowd": self.crowd,
             "breadth": self.breadth,
+            "full": self.full_level(),
             "trail": self.trail_length(),
         }
 

@@ -23,6 +23,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from shift_nb.views import palette
+from shift_nb.views.literal import literal, unguard
+from shift_nb.views.scene import still_shapes
 from shift_nb.views.scene.scene import Columns, Frame, Scene
 
 WIDTH, DPI, PADDING = 800, 100, 14
@@ -78,6 +80,8 @@ class Painter:
             ax.locator_params("x", integer=True, min_n_ticks=1)
         elif not scene.label("x"):
             ax.set_xticks([])
+        if scene.layout == "plane" and not scene.label("y"):
+            ax.set_yticks([])
         if scene.layout == "row":
             ax.set_yticks(-np.arange(len(scene.lanes)), scene.lanes)
             ax.grid(axis="y", color=RAIL, linewidth=2)
@@ -115,9 +119,9 @@ class Painter:
         rows = 1 if (widths < self._area[0] - 100).all() else 2
         entries = entries[: np.searchsorted(widths, rows**1.2 * (self._area[0] - 100))]
         if entries:
-            self.ax.legend(
+            legend = self.ax.legend(
                 [Line2D([], [], color=c, marker=m, ls="", ms=7 - rows) for _, c, m in entries],
-                [word for word, _, _ in entries],
+                [literal(word) for word, _, _ in entries],
                 loc="lower left",
                 bbox_to_anchor=(0, 1),
                 ncols=-(-len(entries) // rows),
@@ -128,6 +132,7 @@ class Painter:
                 columnspacing=0.6,
                 labelspacing=0.2,
             )
+            unguard(legend)
         if scene.ramp_range():
             axes = self.figure.add_axes((1 - 78 / WIDTH, box[1], 10 / WIDTH, box[3]))
             bar = self.figure.colorbar(self._shades, cax=axes)
@@ -171,10 +176,57 @@ class Painter:
             return self._shades.to_rgba(tints)
         return self._colors[tints.astype(int)]
 
+    def _size_scale(self) -> float:
+        """Pixels to a unit of a component's size."""
+        across, down = self._scales[0], abs(self._scales[1])
+        return float({"plane": min(across, down), "column": down}.get(self.scene.layout, across))
+
+    def _on_screen(self, heading: Any) -> Any:
+        """Directions as complex numbers of length one."""
+        across, down = self._scales if self.scene.layout == "plane" else np.sign(self._scales)
+        way = across * np.cos(heading) + 1j * down * np.sin(heading)
+        return way / np.abs(way)
+
+    def _shape(
+        self, index: int, row: dict[str, Any], color: Any, radius: float
+    ) -> still_shapes.Polygons:
+        """The parts of one component of a layer that has a shape."""
+        scene, layer, scale = self.scene, self.scene.layers[index], self._size_scale()
+        centre = complex(*self.ax.transData.transform((row["x"], row["y"])))
+        unsized = 2 * radius * (1 if layer.shape == "box" else 2.4)
+        width = max(row["length"] * scale, 4) if "length" in row else unsized
+        height = max(row["width"] * scale, 4) if "width" in row else width
+        if layer.shape == "pendulum":
+            pivot = complex(*self.ax.transData.transform((row["pivot_x"], row["pivot_y"])))
+            return still_shapes.pendulum(centre, pivot, radius, color)
+        if layer.shape == "tank":
+            full = row.get("full", scene.full_level())
+            return still_shapes.tank(centre, width, height, full and row["level"] / full, color)
+        if layer.shape == "light":
+            lit = [
+                lamp["color"] if row["tint"] in map(scene.words.get, lamp["states"]) else None
+                for lamp in scene.lamps(layer)
+            ]
+            return still_shapes.light(centre, height, lit or [color])
+        return still_shapes.box(
+            centre, width, height, self._on_screen(row.get("heading", 0)), color
+        )
+
+    def _polygons(self, index: int, columns: Columns, radius: float) -> list[tuple[Any, Any]]:
+        """The outlines of a layer in pixels, each with its colour."""
+        colors = self._color(index, columns["tint"])
+        if not self.scene.layers[index].shape:
+            return list(zip(self._outlines(index, columns, radius), colors, strict=True))
+        rows = ({name: values[n] for name, values in columns.items()} for n in range(len(colors)))
+        return [
+            (np.c_[outline.real, outline.imag], part_color)
+            for row, color in zip(rows, colors, strict=True)
+            for outline, part_color in self._shape(index, row, color, radius)
+        ]
+
     def _outlines(self, index: int, columns: Columns, radius: float) -> NDArray[np.float64]:
         """A polygon in pixels for each component of a layer."""
-        layout, (across, down) = self.scene.layout, self._scales
-        scale = {"plane": min(across, abs(down)), "column": abs(down)}.get(layout, across)
+        scale = self._size_scale()
         size = columns.get("length", np.full(len(columns["id"]), 2 * radius / scale)) * scale
         if "heading" not in columns:
             least = 4.0 if "length" in columns else 0.0
@@ -183,14 +235,11 @@ class Painter:
             shapes = np.outer(np.maximum(size, 5), DART)
             if "width" in columns:
                 x0, x1, _, _ = self.scene.bounds()
-                least = min(max(0.7 * (x1 - x0) * across / max(self.scene.crowd, 1), 5), 9)
+                least = min(max(0.7 * (x1 - x0) * self._scales[0] / max(self.scene.crowd, 1), 5), 9)
                 shapes = np.outer(np.maximum(size, least), VEHICLE.real) + 1j * np.outer(
                     np.maximum(columns["width"] * scale, 4), VEHICLE.imag
                 )
-            if layout != "plane":
-                across, down = np.sign(self._scales)
-            way = across * np.cos(columns["heading"]) + 1j * down * np.sin(columns["heading"])
-            shapes *= (way / np.abs(way))[:, None]
+            shapes *= self._on_screen(columns["heading"])[:, None]
         centres = self.ax.transData.transform(np.c_[columns["x"], columns["y"]])
         return np.asarray(np.dstack([shapes.real, shapes.imag]) + centres[:, None, :])
 
@@ -211,8 +260,9 @@ class Painter:
         self.canvas.restore_region(self._ground)  # type: ignore[no-untyped-call]
 
         radius = min(max(12 / max(scene.crowd, 1) ** 0.22, 1.2), 10)
-        self._shapes.set_verts([p for i, c in layers for p in self._outlines(i, c, radius)])
-        self._shapes.set_facecolor([rgba for i, c in layers for rgba in self._color(i, c["tint"])])
+        polygons = [each for i, columns in layers for each in self._polygons(i, columns, radius)]
+        self._shapes.set_verts([outline for outline, _ in polygons])
+        self._shapes.set_facecolor([color for _, color in polygons])
         self._edges.set_segments(
             [self._link(places[a], places[b]) for a, b in frame.edges if {a, b} <= places.keys()]
         )

@@ -150,8 +150,8 @@ def test_colours_by_state_are_those_of_the_palette_and_symbols_get_their_own():
     world = world_of(models.CROSSING).run(1)
     assert list(world.animate()._recording.scene.colors) == ["driving"]
     world.run(9)
-    car = world.model.program.types["Car"]
-    expected = {state: palette.state_color(car, state) for state in ("driving", "crashed")}
+    colors = palette.state_colors(world.model.program)
+    expected = {state: colors[state] for state in ("driving", "crashed")}
     assert world.animate()._recording.scene.colors == expected
     assert list(world.animate(color="road")._recording.scene.colors) == [
         "road = east",

@@ -144,11 +144,39 @@ def test_reset_keeps_sliders_and_components_made_in_python():
     assert column(browser.play_until(1), "y") == pytest.approx([9, 2])
 
 
+@pytest.mark.parametrize(
+    "go",
+    [
+        lambda world: world.run(0.5),
+        lambda world: world.step(3).run(1),
+        lambda world: world.next_transition(),
+        lambda world: world.run_until(event="bounce"),
+        lambda world: Browser(world).play_until(0.2),
+        lambda world: Browser(world).finish("until", kind="event", text="bounce"),
+        lambda world: [saved := world.run(1).snapshot(), world.reset().run(1).restore(saved)],
+    ],
+)
+def test_reset_goes_to_the_start_of_the_run_whenever_the_dashboard_opens(go):
+    world = world_of(models.BALL)
+    world.create("Ball").y = 3
+    go(world)
+    world.create("Ball", y=50)
+    browser = Browser(world)
+    for _ in range(2):
+        answer = browser.ask("reset")
+        assert (answer["time"], column(answer, "y").tolist()) == (0, [10, 3])
+        browser.play_until(0.1)
+    world.reset().globals["ball"].y = 7
+    world.run(1)
+    assert column(browser.ask("reset"), "y").tolist() == [7]
+
+
 def test_reset_applies_a_slider_to_initial_values():
     source = "global number height := 10;" + models.BALL.replace("y := 10", "y := height")
     browser = Browser(world_of(source))
     for height in (4, 7):
         browser.ask("set", label="height", value=height)
+        browser.ask("step")
         assert column(browser.ask("reset"), "y").tolist() == [height]
 
 

@@ -1,4 +1,5 @@
 import random
+import re
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -29,7 +30,7 @@ type Ball {
 
 def picture(source, lit=None):
     (component_type,) = compile_model(source).program.types.values()
-    return ElementTree.fromstring(state_diagram(component_type, lit))
+    return ElementTree.fromstring(state_diagram(component_type, lit=lit, complete=True))
 
 
 def groups(svg, kind):
@@ -179,3 +180,29 @@ def test_a_matrix_equation_takes_one_line():
         $end-mat2scalar */
         c = a + b; } }""")
     assert words(groups(svg, "state")[0]) == "default |a' … b'| = (matrix) c = a + b"
+
+
+def test_every_type_of_the_library_fits_a_screen_and_keeps_the_rest_for_tooltips():
+    model = compile_model("#include <smartahs>")
+    for each in model.types.values():
+        svg = ElementTree.fromstring(each._repr_svg_())
+        width, height = float(svg.get("width")), float(svg.get("height"))
+        assert width <= 1000 and height <= 640
+        assert FONT_SIZE * width / float(svg.get("viewBox").split()[2]) >= 9
+    merging = model.program.types["MergeController"]
+    brief, whole = (
+        ElementTree.fromstring(state_diagram(merging, complete=complete))
+        for complete in (False, True)
+    )
+    assert {words(g) for g in groups(brief, "state")} == {state.name for state in merging.states}
+    assert "{begin_merge}" in [words(g) for g in groups(brief, "label")]
+    tooltips = [" ".join(g.find(f"{SVG}title").text.split()) for g in groups(brief, "label")]
+    assert tooltips == [words(g) for g in groups(whole, "label")]
+    assert model["MergeController"]._repr_html_().count("<img") == 2
+
+
+def test_colours_need_no_style_sheet():
+    for node in picture(BALL).iter():
+        if node.tag.removeprefix(SVG) in ("rect", "text", "circle", "polygon"):
+            assert "style" not in node.attrib
+            assert re.fullmatch("#[0-9a-f]+|none", node.get("fill"))

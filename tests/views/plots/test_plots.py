@@ -6,8 +6,7 @@ from matplotlib.colors import to_hex
 
 from shift_nb import ShiftError, World, compile_model
 from shift_nb.views import palette
-from shift_nb.views.plots import lines as plots
-from shift_nb.views.plots import network
+from shift_nb.views.plots import network, reading
 
 MODEL = compile_model("""
 // Rises at `rate` to 1, drops to 0, and rests for half a second.
@@ -118,7 +117,7 @@ def test_colour_by_state_uses_the_colours_of_every_other_picture():
         steps = steps[np.isfinite(steps[:, 0])]
         (state,) = {"rising" if rise > 0 else "resting" for dt, rise in steps if dt > 1e-6}
         covered += steps[:, 0].sum()
-        assert to_hex(colour) == palette.state_color(MODEL.program.types["Saw"], state)
+        assert to_hex(colour) == palette.state_colors(MODEL.program)[state]
     assert covered == pytest.approx(2 * 2.8)
     assert legend(ax) == ["rising", "resting"]
 
@@ -181,7 +180,7 @@ def test_a_few_dozen_lines_have_a_gradient_and_a_short_legend():
 
 
 def test_a_crowd_is_sampled_and_says_so(monkeypatch):
-    monkeypatch.setattr(plots, "MOST_LINES", 3)
+    monkeypatch.setattr(reading, "MOST_LINES", 3)
     ax = saws(0.1, 0.2, 0.3, 0.4, 0.5, until=1).plot("Saw.x")
     assert [line.get_ydata()[-1] for line in ax.lines] == pytest.approx([0.1, 0.3, 0.5])
     assert ax.get_title("right").startswith("3 of 5 components")

@@ -1,4 +1,4 @@
-// Plays a recorded run, as recording.py packs it. It needs no kernel and no network.
+// Plays a recorded run, as keyframes.py packs it. It needs no kernel and no network.
 import { clamp, element, formatClock, labelled, playButton, setText } from "../../scene/static/common.js";
 import { speedMenu, unpack, watchTheme } from "../../scene/static/common.js";
 import { SceneView } from "../../scene/static/scene.js";
@@ -38,7 +38,7 @@ class RecordedLayer {
     for (const channel of channels.map((packed) => new Channel(packed))) {
       for (const column of Object.keys(channel.columns)) this.channels.set(column, channel);
     }
-    this.drawn = ["x", "y", "tint", "heading", "length", "width"].filter((c) => this.has(c));
+    this.drawn = [...this.channels.keys()].filter((column) => !column.startsWith("."));
     for (const column of ["id", "component", ...this.drawn]) {
       this[column] = new Float64Array(this.ids.length);
     }

@@ -3,6 +3,7 @@ import { button, element, formatClock, labelled, option, playButton, setText } f
 import { speedMenu, unpack, watchTheme } from "../../scene/static/common.js";
 import { Inspector, SliderPanel, Tables } from "./panels.js";
 import { SceneView } from "../../scene/static/scene.js";
+import { coverStandIn } from "../../scene/static/stand_in.js";
 import { Traces, Trails } from "./traces.js";
 
 const FRAME_PERIOD = 16; // milliseconds; asking more often is of no use
@@ -267,11 +268,15 @@ export default {
       dashboard.scene.setTheme(theme);
       dashboard.traces.setTheme(theme);
     });
-    return () => {
+    const close = () => {
       dashboard.closed = true;
+      dashboard.node.remove();
+      uncover();
       model.off("msg:custom", hear);
       watcher.disconnect();
       stopWatching();
     };
+    const uncover = coverStandIn({ model, el }, close);
+    return close;
   },
 };

@@ -1,8 +1,9 @@
 // Draws a scene on a canvas.
 //
 // A frame has `time`, `edges` (pairs of ids, flat) and `layers`, one for each type: `count` and the
-// columns id, x, y, tint, and perhaps heading, length and width.
+// columns id, x, y, tint, and perhaps heading, length, width, and those that shapes.js reads.
 import { clamp, formatNumber, strokeLine, ticks } from "./common.js";
+import { SHAPES } from "./shapes.js";
 
 export const MARKERS = ["●", "■", "◆", "▲"];
 
@@ -122,12 +123,19 @@ export function paintFrame(context, view) {
     for (const id of new Set([view.selected, view.hovered])) {
       const found = view.find(id);
       if (!found) continue;
-      const { layer, row } = found;
+      const { layer, index, row } = found;
       const radius = Math.max(view.radius, ((layer.length?.[row] ?? 0) * camera.scaleX) / 2);
       context.strokeStyle = id === view.selected ? theme.ink : theme.faint;
       context.lineWidth = 1.5;
       context.beginPath();
-      context.arc(camera.toX(layer.x[row]), camera.toY(layer.y[row]), radius + 4, 0, 2 * Math.PI);
+      const [x, y] = [camera.toX(layer.x[row]), camera.toY(layer.y[row])];
+      if (spec.layers[index].shape && layer.width && !layer.heading) {
+        const tall = (radius * layer.width[row]) / layer.length[row];
+        context.roundRect(x - radius - 7, y - tall - 7, 2 * radius + 14, 2 * tall + 14, 6);
+        context.lineWidth = 0.7;
+      } else {
+        context.arc(x, y, radius + 4, 0, 2 * Math.PI);
+      }
       context.stroke();
     }
   });
@@ -200,28 +208,42 @@ function paintLayer(context, view, layer, index) {
   const { bounds, crowd } = view.data;
   const least = clamp((0.7 * (bounds[1] - bounds[0]) * across) / crowd, 5, 9);
   // Each end of the colour scale is hard to see on one of the themes, so it gets an outline.
-  const { shaded, marker } = spec.layers[index];
+  const { shaded, marker, shape, lamps } = spec.layers[index];
+  const onScreen = (heading) =>
+    Math.atan2(
+      Math.sin(heading) * (plane ? camera.scaleY : Math.sign(camera.scaleY)),
+      Math.cos(heading) * (plane ? across : 1),
+    );
   context.strokeStyle = shaded ? view.theme.faint : view.theme.paper;
   context.lineWidth = shaded ? 0.6 : 1;
   for (let row = 0; row < layer.count; row++) {
     const [x, y] = [camera.toX(layer.x[row]), camera.toY(layer.y[row])];
     const size = layer.length ? layer.length[row] * scale : 2 * view.radius;
-    const margin = size + 20;
+    // A rod or a tall shape may reach into the view from far outside it.
+    const margin = shape ? Infinity : size + 20;
     if (x < left - margin || x > left + width + margin) continue;
     if (y < top - margin || y > top + height + margin) continue;
     context.fillStyle = view.legend.color(index, layer.tint[row]);
+    if (shape) {
+      const unsized = shape === "box" ? size : 2.4 * size;
+      const wide = layer.length ? Math.max(size, 4) : unsized;
+      const high = layer.width ? Math.max(layer.width[row] * scale, 4) : wide;
+      context.save();
+      context.translate(x, y);
+      const turn = onScreen(layer.heading?.[row] ?? 0);
+      SHAPES[shape](context, { view, layer, row, lamps, width: wide, height: high, turn });
+      context.restore();
+      continue;
+    }
     if (!layer.heading) {
       const radius = Math.max(size / 2, layer.length ? 2 : 0);
       paintDot(context, x, y, radius, marker);
       if (radius > (shaded ? 2 : 3)) context.stroke();
       continue;
     }
-    const heading = layer.heading[row];
-    const dx = Math.cos(heading) * (plane ? across : 1);
-    const dy = Math.sin(heading) * (plane ? camera.scaleY : Math.sign(camera.scaleY));
     context.save();
     context.translate(x, y);
-    context.rotate(Math.atan2(dy, dx));
+    context.rotate(onScreen(layer.heading[row]));
     if (layer.width) {
       paintVehicle(context, Math.max(size, least), Math.max(4, layer.width[row] * scale), shaded);
     } else {
