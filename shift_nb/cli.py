@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import re
 import runpy
@@ -228,6 +229,10 @@ def _load(file: str, options: Namespace, functions: Mapping[str, Callable[..., A
 def _functions(path: Path) -> dict[str, Callable[..., Any]]:
     if not path.is_file():
         raise ArgumentError(f"There is no Python file '{path}'.")
+    if path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise ArgumentError(
+            f"{path} is saved as UTF-16, which Python cannot run. Save it as UTF-8."
+        )
     # As for a script, the modules beside it can be imported.
     sys.path.insert(0, str(path.parent.absolute()))
     try:

@@ -17,6 +17,7 @@ SLOW = (
     "tests/install/",
     "/test_crowds.py",
     "/test_katy.py",
+    "/test_kernel.py",
     "::test_random_wishes_leave_every_platoon_whole",
     "dask",
 )

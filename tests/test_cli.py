@@ -193,3 +193,11 @@ def test_tutorials_are_copied_with_working_links_and_overwrite_nothing(capsys):
     links = re.findall(r"\]\((.*?)\)", (mine.parent / "index.ipynb").read_text("utf-8"))
     assert any(link.startswith("../notebooks/") for link in links)
     assert [link for link in links if not (mine.parent / link).is_file()] == []
+
+
+def test_a_python_file_in_utf16_is_explained(tmp_path, capsys):
+    (tmp_path / "m.shift").write_text("global number a;")
+    (tmp_path / "f.py").write_text("def f(x): return x", "utf-16")
+    files = [str(tmp_path / "m.shift"), "--functions", str(tmp_path / "f.py")]
+    assert main(["run", *files, "--until", "1"]) == 1
+    assert "Save it as UTF-8" in capsys.readouterr().err

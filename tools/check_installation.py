@@ -1,6 +1,6 @@
 """Install the project in new environments outside the checkout, and use it in each.
 
-    python tools/check_installation.py [wheel] [git] [binder] [lowest] [fallback]
+    python tools/check_installation.py [wheel] [git] [binder] [colab] [lowest] [fallback]
 
 This needs the package index and takes several minutes. `git` installs the last commit.
 """
@@ -20,6 +20,25 @@ REFRESH = ROOT / "tools" / "refresh_notebooks.py"
 # What Jupyter itself brings, on Binder as on a laptop.
 KERNEL = ("ipykernel", "nbclient")
 TEST_TOOLS = "hatchling hypothesis notebook playwright psutil pytest pytest-xdist scipy"
+# Colab's runtime in August 2026. It breaks if IPython, ipywidgets or llvmlite is upgraded.
+COLAB = (
+    "ipython==7.34.0 ipykernel==6.17.1 ipywidgets==7.7.1 traitlets==5.7.1 llvmlite==0.44.0 "
+    "numba==0.61.2 matplotlib==3.10.0"
+)
+COLAB_TESTS = (
+    "tests/notebook/test_magics.py tests/notebook/test_kernel.py tests/api/test_engine_choice.py "
+    "tests/engine/test_conformance.py tests/views"
+)
+BESIDE_NUMBA = """
+import numba, shift_nb
+twice = numba.njit(lambda x: 2 * x)
+assert twice(1) == 2
+model = shift_nb.compile_model(
+    "type A { output continuous number x; flow default { x' = 2 } } global A a := create(A);"
+)
+assert abs(shift_nb.World(model, engine="native").run(3).globals["a"].x - 6) < 1e-9
+assert twice(1.5) == 3
+"""
 
 
 class Environment:
@@ -37,6 +56,10 @@ class Environment:
 
     def install(self, *arguments: str | Path, cwd: Path | None = None) -> None:
         self.run("python", "-m", "pip", "install", "--quiet", *arguments, cwd=cwd)
+
+    def installed(self) -> set[str]:
+        command = [self.prefix / "bin" / "python", "-m", "pip", "freeze"]
+        return set(subprocess.check_output(command, text=True).splitlines())
 
     def build_wheel(self) -> Path:
         self.run("python", "-m", "pip", "wheel", "--quiet", "--no-deps", ROOT)
@@ -77,12 +100,28 @@ def binder(folder: Path) -> None:
     environment.run("python", REFRESH, shutil.copytree(ROOT / "tutorials", folder / "tutorials"))
 
 
+def colab(folder: Path) -> None:
+    """Installed beside Colab's pins, as a user does it: pip is not told to keep them."""
+    environment = Environment(folder)
+    environment.install(*COLAB.split(), "nbclient", "pytest", "scipy")
+    before = environment.installed()
+    environment.install(environment.build_wheel())
+    if moved := before - environment.installed():
+        sys.exit(f"Installing replaced {', '.join(sorted(moved))}.")
+    environment.run("python", "-c", BESIDE_NUMBA)
+    environment.run("pytest", "-q", *COLAB_TESTS.split(), cwd=ROOT)
+    environment.take_course("tutorials/*.ipynb")
+
+
 def lowest(folder: Path) -> None:
     """The whole suite, with each dependency at its declared bound."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     declared = project["dependencies"] + extras["lab"] + extras["dask"]
     pins = [re.sub(">=", "==", requirement, count=1) for requirement in declared]
+    # Completion needs IPython 8.18, and JupyterLab 4 needs ipywidgets 8. `colab` tries the older.
+    pins = [pin for pin in pins if not pin.startswith(("ipython", "ipywidgets"))]
+    pins += ["ipython==8.18.1", "ipywidgets==8.1"]
     environment = Environment(folder)
     environment.install(environment.build_wheel(), *pins, *KERNEL, *TEST_TOOLS.split())
     environment.run("pytest", "-q", "-n", "2", cwd=ROOT)
@@ -96,7 +135,7 @@ def fallback(folder: Path) -> None:
 
 
 def main() -> int:
-    checks = {check.__name__: check for check in (wheel, git, binder, lowest, fallback)}
+    checks = {check.__name__: check for check in (wheel, git, binder, colab, lowest, fallback)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", default=list(checks), help=", ".join(checks))
     names = parser.parse_args().names
