@@ -18,6 +18,8 @@ SLOW = (
     "/test_crowds.py",
     "/test_katy.py",
     "/test_kernel.py",
+    "/test_navigation.py",
+    "/test_drivers.py",
     "::test_random_wishes_leave_every_platoon_whole",
     "dask",
 )

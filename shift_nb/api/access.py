@@ -162,6 +162,11 @@ def with_functions(model: Model, functions: Mapping[str, Callable[..., Any]]) ->
     return model._with_functions(functions)
 
 
+def defines_function(model: Model, name: str) -> bool:
+    """Whether the model has its own function of this name, and not only the library's."""
+    return any(d.key == ("function", name) and d.origin != "library" for d in model._definitions)
+
+
 def extended(model: Model, text: str, file: str = "<extension>") -> Model:
     """The model with more SHIFT text, whose definitions replace those of the same name."""
     return model._extended(text, file)

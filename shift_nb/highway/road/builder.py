@@ -25,6 +25,7 @@ from shift_nb.highway.road.geometry import (
     Plan,
     Section,
     Segment,
+    Shares,
     Sink,
     Source,
 )
@@ -38,7 +39,10 @@ if TYPE_CHECKING:
 _VEHICLE_LENGTH = 5.0
 _VEHICLE_WIDTH = 2.5
 
+_DRIVERS = ("cruise", "human", "platoon")
+
 Destinations = str | Mapping[str, float] | None
+Drivers = str | Mapping[str, float] | None
 
 
 class Road:
@@ -208,6 +212,7 @@ class Road:
         first: float | None = 0,
         kind: str | None = None,
         name: str | None = None,
+        driver: Drivers = None,
     ) -> Road:
         """Let vehicles enter a lane here, at `speed` or else at the speed limit.
 
@@ -219,11 +224,15 @@ class Road:
         left. `name` is the source's name in the global `road`: by default source1, source2 and so
         on.
 
+        `driver` is "cruise", "human", "platoon", or a mapping of those to shares. Left out, the
+        model's `newController` decides.
+
         >>> Road().source(rate=1200, poisson=True).straight(500).sink()
         """
         lane = whole("lane", lane, 0, floats=True)
         name = self._name(name, "source")
-        self._plan.sources.append(self._source(name, lane, rate, speed, to, poisson, first, kind))
+        source = self._source(name, lane, rate, speed, to, poisson, first, kind, driver)
+        self._plan.sources.append(source)
         return self
 
     def sink(self, name: str | None = None) -> Road:
@@ -250,6 +259,7 @@ class Road:
         first: float | None = 0,
         kind: str | None = None,
         name: str | None = None,
+        driver: Drivers = None,
     ) -> Road:
         """Add a straight with an entry ramp on its right, and the ramp's source.
 
@@ -258,7 +268,8 @@ class Road:
         The ramp is `length` metres long. Vehicles enter it at `speed`, `rate` an hour, evenly
         spaced unless `poisson`. `first` is the time of the first, or None for a random one. `to` is
         the name of a sink or an exit, or a mapping of names to shares. `kind` becomes each
-        vehicle's symbol `kind`, and `name` names the source.
+        vehicle's symbol `kind`, and `name` names the source. `driver` is "cruise", "human",
+        "platoon", or a mapping of those to shares.
 
         >>> Road().source().straight(300).entry(rate=400).straight(500).sink()
         """
@@ -268,7 +279,7 @@ class Road:
             raise ArgumentError(f"A ramp of {length:g} m has no room for {merge:g} m of merging.")
         speed = positive("speed", speed)
         source = self._source(
-            self._name(name, "entry"), None, rate, speed, to, poisson, first, kind
+            self._name(name, "entry"), None, rate, speed, to, poisson, first, kind, driver
         )
         ramp = self._ramp("entry", segment)
         ramp.merge_start, ramp.ramp_speed = segment.length - merge, speed
@@ -301,7 +312,7 @@ class Road:
         return self._obstacle("barrier", start, end, lane, one_of("side", side, ("left", "right")))
 
     def block(self, start: float, end: float, *, lane: int = 0) -> Road:
-        """Put an obstacle in a lane that has been laid. Sensors do not see it.
+        """Put an obstacle in a lane that has been laid. Navigators know of it; sensors do not.
 
         It fills that `lane` from the position `start` to `end`.
 
@@ -318,12 +329,16 @@ class Road:
         speed: float | None = None,
         lane: int = 0,
         kind: str | None = None,
+        driver: Drivers = None,
     ) -> Road:
         """Start with vehicles on the road: one at `at`, and each next `spacing` further back.
 
         There are `count` of them, all in this `lane` and at this `speed`. `kind` becomes each
         vehicle's symbol `kind`. The spacing is 30 and the speed 28 unless given. On a ring they
         are by default spread evenly, at a speed that leaves each 1.5 s to the one in front.
+
+        `driver` is "cruise", "human", "platoon", or a mapping of those to shares. A mix has its
+        shares as exactly as the count allows, in an order that the world's seed decides.
 
         >>> Road().straight(900).vehicles(3, at=500, spacing=50)
         """
@@ -351,7 +366,8 @@ class Road:
             limit = min(section.speed_limit for section in self._plan.built)
             speed = min(limit, max(0, spacing - _VEHICLE_LENGTH - 2) / 1.5) if ring else 28
         kind = None if kind is None else identifier("kind", kind)
-        self._plan.columns.append(Column(count, at, spacing, number("speed", speed, 0), lane, kind))
+        speed = number("speed", speed, 0)
+        self._plan.columns.append(Column(count, at, spacing, speed, lane, kind, _drivers(driver)))
         return self
 
     def to_shift(self) -> str:
@@ -370,7 +386,9 @@ class Road:
             return compile_model(self.to_shift())
         if not isinstance(model, Model):
             raise ArgumentError(f"Expected a model from %%shift or compile_model, not {model!r}.")
-        return access.extended(model, self.to_shift(), file="<road>")
+        own = access.defines_function(model, "newController")
+        text = shift_text.shift_text(self._plan, own_controller=own)
+        return access.extended(model, text, file="<road>")
 
     def world(self, model: Model | None = None, **options: Any) -> World:
         """A World of `self.model(model)` that animates on this road. `dt` defaults to 0.1.
@@ -452,6 +470,7 @@ class Road:
         poisson: bool,
         first: float | None,
         kind: str | None,
+        driver: Drivers,
     ) -> Source:
         shares = {} if to is None else {to: 1.0} if isinstance(to, str) else to
         if not isinstance(shares, Mapping):
@@ -469,6 +488,7 @@ class Road:
             bool(poisson),
             None if first is None else number("first", first, 0),
             None if kind is None else identifier("kind", kind),
+            _drivers(driver),
         )
 
     def _lane(self, what: str, lane: int, start: float, end: float) -> int:
@@ -488,6 +508,19 @@ class Road:
             )
         self._plan.obstacles.append(Obstacle(start, end, self._lane(what, lane, start, end), side))
         return self
+
+
+def _drivers(driver: Drivers) -> Shares:
+    if driver is None:
+        return ()
+    shares = driver if isinstance(driver, Mapping) else {one_of("driver", driver, _DRIVERS): 1}
+    pairs = tuple(
+        (one_of("driver", name, _DRIVERS), number(f"The share of {name!r}", share, 0))
+        for name, share in shares.items()
+    )
+    if not any(share for _, share in pairs):
+        raise ArgumentError("The shares of `driver` are all 0, so nobody drives.")
+    return pairs
 
 
 def _numbered(stem: str, taken: set[str]) -> str:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 MOST_LANES = 50
 STEEPEST = 0.7
 
+Shares = tuple[tuple[str, float], ...]
+
 
 class Pose(NamedTuple):
     x: float
@@ -102,10 +104,11 @@ class Source:
     lane: int | None
     rate: float
     speed: float | None
-    to: tuple[tuple[str, float], ...]
+    to: Shares
     poisson: bool
     first: float | None
     kind: str | None
+    drivers: Shares = ()
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,7 @@ class Column:
     speed: float
     lane: int
     kind: str | None
+    drivers: Shares = ()
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,14 @@ class Network:
             nearness[id(part)], part = len(self.parts) - len(nearness), part.parent
         return sorted(names, key=lambda name: nearness.get(id(self.sinks[name].part), 0))
 
+    def forces_lane_changes(self) -> bool:
+        """Whether a lane other than a ramp is blocked, ends or forks."""
+        return (
+            bool(self.plan.branches)
+            or any(not obstacle.side for obstacle in self.plan.obstacles)
+            or any(link.lanes < self.sections[link.up].lanes for link in self.links)
+        )
+
     def offsets(self) -> tuple[list[int], list[list[float]]]:
         """Each section's `stretch`, and each stretch's `offsets`: see <smartahs/networks>."""
         sides = [(inside, {at, *self.downstream(at)}) for inside, at, _ in self._rejoined]

@@ -8,22 +8,38 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import accumulate, pairwise
 
 from shift_nb.errors import ArgumentError, CompileError
-from shift_nb.highway.road.geometry import Column, Plan, Section, Source
+from shift_nb.highway.road.geometry import Column, Plan, Section, Shares, Source
 from shift_nb.highway.road.network import Network, Part, Place
 from shift_nb.suggestions import unknown
 from shift_nb.syntax.definitions import parse_cell
 
 # The words of the text below, and the attributes of a handle.
-_TAKEN = ("sections", "placed", "n", "self", "nil", "true", "false", "id", "state", "type")
+_TAKEN = (
+    "sections",
+    "placed",
+    "driverDecks",
+    "ringLength",
+    "n",
+    "self",
+    "nil",
+    "true",
+    "false",
+    "id",
+    "state",
+    "type",
+)
 
 
-def shift_text(plan: Plan) -> str:
+def shift_text(plan: Plan, *, own_controller: bool = False) -> str:
+    """`own_controller` says that the model has replaced the controller that knows about ramps."""
     if not plan.built:
         raise ArgumentError("The road has no length yet. Add a straight or an arc.")
     network = Network(plan)
     sources = [(part, source) for part in network.parts for source in part.plan.sources]
+    columns = [(part, column) for part in network.parts for column in part.plan.columns]
     outputs = ["array(Section) sections", "set(AutomatedVehicle) placed"]
     outputs += [f"Sink {name}" for name in network.sinks]
     outputs += [f"Source {source.name}" for _, source in sources]
@@ -33,18 +49,14 @@ def shift_text(plan: Plan) -> str:
         list(_pieces(network)),
         [*_links(network), *(line for part in network.parts for line in _fittings(part))],
         [_source(network, part, source) for part, source in sources],
-        [
-            line
-            for part in network.parts
-            for column in part.plan.columns
-            for line in _column(network, part, column)
-        ],
+        [line for i, pair in enumerate(columns) for line in _column(network, *pair, i)],
     ]
+    if any(len(column.drivers) > 1 for _, column in columns):
+        outputs.append("array(DriverDeck) driverDecks")
+        stages[0].append(f"driverDecks := [{', '.join(_deck(column) for _, column in columns)}]")
     if plan.closed:
         stages[0].append(f"ringLength := {plan.length}")
-    lines = ["#include <smartahs>"]
-    if network.jumps:
-        lines.append("#include <smartahs/networks>")
+    lines = [f"#include <{part}>" for part in _libraries(network, own_controller)]
     lines += ["global RoadLayout road := create(RoadLayout);", ""]
     lines += ["type RoadLayout {", f"  output {'; '.join(outputs)};"]
     for stage in filter(None, stages):
@@ -78,6 +90,33 @@ def _create(type_name: str, **values: float | str | None) -> str:
 
 def _lane(section: int, lane: int) -> str:
     return f"lanes(sections[{section}])[{lane}]"
+
+
+def _libraries(network: Network, own_controller: bool) -> Iterator[str]:
+    """Only the parts that the road needs, since each takes time to compile."""
+    yield "smartahs"
+    roads = [part.plan for part in network.parts]
+    if network.jumps:
+        yield "smartahs/networks"
+    if any(s.drivers for r in roads for s in r.sources) or any(
+        column.drivers for road in roads for column in road.columns
+    ):
+        yield "smartahs/driving/drivers"
+    elif network.forces_lane_changes() or (
+        own_controller and any(s.ramp for s in network.sections)
+    ):
+        yield "smartahs/driving/navigation"
+
+
+def _symbols(shares: Shares) -> str:
+    return f"[{', '.join(f'${name}' for name, _ in shares)}]"
+
+
+def _apportion(count: int, shares: Shares) -> list[int]:
+    """Whole numbers that add up to `count`."""
+    running = list(accumulate(share for _, share in shares))
+    ends = [0, *(round(count * total / running[-1]) for total in running)]
+    return [end - start for start, end in pairwise(ends)]
 
 
 def _sections(network: Network) -> Iterator[str]:
@@ -172,6 +211,8 @@ def _source(network: Network, part: Part, source: Source) -> str:
         poisson="true" if source.poisson else None,
         due="random()" if source.first is None else source.first * source.rate / 3600,
         kind=source.kind and f"${source.kind}",
+        drivers=_symbols(source.drivers) if source.drivers else None,
+        driverShares=str([share for _, share in source.drivers]) if source.drivers else None,
     )
     return f"{source.name} := {made}"
 
@@ -201,13 +242,23 @@ def _shares(network: Network, place: Place, source: Source) -> dict[str, float]:
     return dict(source.to)
 
 
-def _column(network: Network, part: Part, column: Column) -> Iterator[str]:
+def _deck(column: Column) -> str:
+    if len(column.drivers) < 2:
+        return "nil"
+    left = _apportion(column.count, column.drivers)
+    return _create("DriverDeck", drivers=_symbols(column.drivers), left=str(left))
+
+
+def _column(network: Network, part: Part, column: Column, number: int) -> Iterator[str]:
     plan = part.plan
     sinks = [] if plan.closed else network.reachable(_place(part, column.at))
     starts = [(i, s.start) for i, s in enumerate(plan.built, part.first)]
     behind = starts[: plan.index_from(column.at) + 1]
     if plan.closed:
         behind = [(i, start - plan.length) for i, start in starts] + behind
+    driver = f"${column.drivers[0][0]}" if column.drivers else None
+    if len(column.drivers) > 1:
+        driver = f"deal(driverDecks[{number}])"
     first = 0
     for i, start in reversed(behind):
         # The margin keeps a vehicle that is meant to be on a boundary from slipping behind it.
@@ -220,6 +271,7 @@ def _column(network: Network, part: Part, column: Column) -> Iterator[str]:
                 startSpeed=column.speed,
                 sink=sinks[-1] if sinks else None,
                 kind=column.kind and f"${column.kind}",
+                driver=driver,
             )
             yield f"placed +:= {{{made} : n in [{first} .. {last}]}}"
         first = last + 1

@@ -1,0 +1,85 @@
+"""Every driver finds its way: past blocks, out of lanes that end, by ramps and at forks."""
+
+import pytest
+from library.random_roads import random_road
+from pytest import approx
+
+from shift_nb import compile_model
+from shift_nb.highway import Road, measures
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+GRID = {"dt": 0.25, "events": "grid", "record": False}
+
+OWN = """
+    #include <smartahs>
+    type Timid : Controller {
+      output logical usesNavigator := true;
+      discrete cruise { acceleration = min(0.5 * (20 - speed), relativeSpeed + 0.2 * (gap - 30)); };
+      transition all -> exit {} when retired;
+    }
+    type Blurred : SphericalSensor {
+      discrete on {
+        gap = if target = nil then 100 else 0.9 * gapBetween(car, target);
+        relativeSpeed = if target = nil then 0 else speed(target) - speed(car);
+      };
+      transition all -> exit {} when outcome(car) /= nil;
+    }
+    function newController(AutomatedVehicle car) -> Controller =
+      if kind(car) = $timid then create(Timid, car := car)
+      else if kind(car) = $detailed then create(PedalController, car := car)
+      else if kind(car) = $platoon then create(Regulator, car := car)
+      else create(CruiseController);
+    function newVehicle(AutomatedVehicle car) -> Vehicle =
+      if kind(car) = $detailed then create(DetailedVehicle, xDot := startSpeed(car))
+      else create(KinematicVehicle, xDot := startSpeed(car));
+    function newSensor(AutomatedVehicle car) -> SphericalSensor =
+      if kind(car) = $blurred then create(Blurred, car := car)
+      else create(SphericalSensor, car := car);
+"""
+
+
+def drained(world, busy, rest):
+    """The measures after the sources have run for a while, and the road has had time to empty."""
+    world.run(busy)
+    for source in world["Source"].index:
+        world.component(source).rate = 0
+    return measures(world.run(rest))
+
+
+@pytest.mark.parametrize("seed", [1, 27])
+def test_nobody_crashes_or_drops_out_on_a_random_road(seed):
+    result = drained(random_road(seed, 1500).world(seed=seed, **GRID), 100, 200)
+    assert result["exited"] == result["created"] > 25
+
+
+def test_every_kind_of_controller_passes_every_kind_of_obstacle():
+    both = {"off": 1, "north": 1, "end": 1}
+    road = Road(lanes=2)
+    for i, kind in enumerate(["timid", "detailed", "platoon", "blurred"]):
+        road.source(200, lane=i % 2, first=4 * i, to=both, kind=kind, speed=20)
+    road.straight(500).block(300, 320, lane=0).section(1).straight(100)
+    road.entry(200, length=300, to=both, kind="detailed").entry(200, to=both, kind="platoon")
+    road.exit("off").fork(Road().arc(100, 400, "right").sink("north")).straight(99).sink("end")
+    world = road.world(compile_model(OWN), **GRID)
+    result = drained(world, 100, 150)
+    assert result["exited"] == result["created"] > 30
+    assert min(world["Sink"]["count"]) > 4
+
+
+def test_with_no_way_past_vehicles_wait_and_then_take_the_quicker_way():
+    bypass = Road(speed_limit=40).arc(50, 500, "right").arc(50, 500)
+    road = Road(speed_limit=20).source(300).straight(200).fork(bypass).straight(400).join()
+    world = road.straight(200).block(1200, 1210).sink().world().run(100)
+    first, second = (world.component(id) for id in world["AutomatedVehicle"].index[:2])
+    assert (first.position, first.speed) == approx((1199, 0), abs=0.05)
+    assert (second.position, second.speed) == approx((1192, 0), abs=0.6)
+    places = world.trace("AutomatedVehicle").query("550 < gxp < 650")
+    assert places.gyp.min() > 6
+    assert measures(world)["crashed"] == 0
+
+
+def test_two_who_want_each_others_lanes_both_get_there():
+    road = Road(lanes=2).source(1, to="right").source(1, lane=1, to="left").straight(260)
+    road.fork(Road().arc(50, 300, "right").sink("right"), length=0).straight(50).sink("left")
+    assert measures(road.world().run(40))["exited"] == 2
