@@ -109,7 +109,7 @@ def still(output: NotebookNode) -> NotebookNode | None:
         data["image/png"] = shrink(data["image/png"])
     if "text/plain" in data:
         data["text/plain"] = anonymous(data["text/plain"])
-    return output if data else None
+    return output if any(data.values()) else None
 
 
 def joined(outputs: list[NotebookNode]) -> list[NotebookNode]:

@@ -68,8 +68,9 @@ class _NotebookBar:
         now = time.perf_counter()
         if last:
             # The only way to take an output away would clear the user's own as well.
+            # With no data at all, nbconvert would warn that it cannot show the output.
             if self._output is not None:
-                self._output.update({}, raw=True)
+                self._publish({"text/plain": ""})
         elif now >= self._due:
             self._due = now + REDRAW_SECONDS
             if share > self._first_share:

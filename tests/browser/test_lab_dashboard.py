@@ -258,4 +258,7 @@ def test_progress_is_a_bar_that_leaves_nothing_behind(lab):
     (lab.root / "seen").touch()
     expect(bar).to_have_count(0)
     printed, *rest = lab.outputs()
-    assert (printed["text"], [output["data"] for output in rest]) == ("mine\n", [{}])
+    assert (printed["text"], [output["data"] for output in rest]) == (
+        "mine\n",
+        [{"text/plain": ""}],
+    )

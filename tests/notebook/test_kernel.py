@@ -72,5 +72,5 @@ def test_a_sweeps_bar_is_an_output_that_is_emptied(client):
     run(client, f"%%shift ball\n{models.BALL}", "ball")
     answers = run(client, f"from shift_nb import sweep\n{code}")
     shown = [each for each in answers if "transient" in each or "text" in each]
-    assert "<progress" in shown[0]["data"]["text/html"] and shown[-1]["data"] == {}
+    assert "<progress" in shown[0]["data"]["text/html"] and shown[-1]["data"] == {"text/plain": ""}
     assert len({each["transient"]["display_id"] for each in shown}) == 1

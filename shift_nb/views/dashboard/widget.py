@@ -72,7 +72,7 @@ class Dashboard(anywidget.AnyWidget):
             self._shell.events.unregister("post_run_cell", self._after_cell)
             self._shell = None
         while self._stand_ins:
-            self._stand_ins.pop().update({}, raw=True)
+            self._stand_ins.pop().update({"text/plain": ""}, raw=True)
         super().close()
 
     def _answer(self, request: Request) -> dict[str, Any]:
