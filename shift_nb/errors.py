@@ -11,6 +11,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from shift_nb import library_hints
+
 # Generated code has no module name.
 _OURS = ("shift_nb", "contextlib", "")
 
@@ -80,6 +82,11 @@ class SimulationError(ShiftError):
     component: int | None = None
     line: int | None = None
     place: Place | None = None
+
+    def __str__(self) -> str:
+        if self.place and library_hints.is_highway_library(self.place.file):
+            return library_hints.with_cure(super().__str__(), self.place.text)
+        return super().__str__()
 
 
 class ZenoError(SimulationError):

@@ -13,6 +13,7 @@ ROOT = Path(shift_nb.__file__).parent
 
 # A module may import from its own entry and from earlier rows. The longest matching entry counts.
 LAYERS = [
+    {"library_hints"},
     {"errors", "limits", "files"},
     {"suggestions"},
     {"arguments"},

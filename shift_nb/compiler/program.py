@@ -7,13 +7,14 @@ bodies.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from shift_nb import limits
+from shift_nb import library_hints, limits
 from shift_nb.compiler import typed as t
 from shift_nb.compiler.analysis import is_constant, own_reads
 from shift_nb.compiler.check import calls, formers, operators
@@ -109,6 +110,7 @@ def check(definitions: tuple[Definition, ...]) -> Checked:
     program = t.Program(environment.types, top, dict(environment.called))
     if not report.mistakes and not report.undefined:
         warn_of_traps(program, report)
+    _blame_replacements(definitions, report)
     return Checked(
         program,
         tuple(report.mistakes.values()),
@@ -116,6 +118,28 @@ def check(definitions: tuple[Definition, ...]) -> Checked:
         tuple(in_order(report.warnings.values())),
         environment,
     )
+
+
+def _blame_replacements(definitions: Sequence[Definition], report: Report) -> None:
+    """Errors inside the highway library are reported at the definition that caused them."""
+    problems = {**report.mistakes, **{key: use.problem for key, use in report.undefined.items()}}
+    inside = {k: p for k, p in problems.items() if library_hints.is_highway_library(p.place.file)}
+    if not inside:
+        return
+    bundled = {each.key for each in definitions if each.origin == "library" and each.name}
+    replacing = [each for each in definitions if each.origin != "library" and each.key in bundled]
+    words = set(re.findall(r"\w+", " ".join(map(str, inside.values()))))
+    named = [each for each in replacing if each.name in words]
+    for culprit in named or [each for each in replacing if each.kind == "type"]:
+        report.fail(
+            f"This replaces the highway library's {culprit.kind} {culprit.name}, and the rest of "
+            "the library does not work with it.",
+            culprit.node.parts[culprit.kind == "global"].place,
+            library_hints.cure_for_replacing(culprit.kind, culprit.name),
+        )
+        for key in inside:
+            report.mistakes.pop(key, None)
+            report.undefined.pop(key, None)
 
 
 def _check_connected_labels(types: Sequence[t.ComponentType], report: Report) -> None:

@@ -38,12 +38,7 @@ def no_member(scope: Scope, name: Token, link: t.Expression) -> AbandonError:
         message = f"{word}(...) needs a link to a component, but {describe_value(link)}."
         return scope.report.fail(message, link.place)
     members = environment.members[holder]
-    subtypes = (
-        subtype.name
-        for subtype in environment.types.values()
-        if subtype.is_a(holder) and word in environment.members[subtype.name]
-    )
-    if subtype := next(subtypes, None):
+    if subtype := _subtype_with(scope, holder, word):
         hint = f"Its subtype {subtype} has. Write {word}(narrow({subtype}, {excerpt(link.place)}))."
     elif word == "state":
         hint = f"To test its state, write: {excerpt(link.place)} is name"
@@ -55,6 +50,16 @@ def no_member(scope: Scope, name: Token, link: t.Expression) -> AbandonError:
         hint = scope.report.suggest(word, known, listing("Its inputs and outputs are", public))
     message = f"{holder} has no variable called '{word}'."
     return scope.report.missing(f"{holder}.{word}", message, name.place, hint)
+
+
+def _subtype_with(scope: Scope, parent: str, variable: str) -> str | None:
+    environment = scope.environment
+    subtypes = (
+        subtype.name
+        for subtype in environment.types.values()
+        if subtype.is_a(parent) and variable in environment.members[subtype.name]
+    )
+    return next(subtypes, None)
 
 
 def check_write(scope: Scope, target: t.Read) -> None:
@@ -111,6 +116,8 @@ def _create(scope: Scope, node: Node) -> t.Expression:
         variable = members.get(name.value)
         if variable is None:
             hint = scope.report.suggest(name.value, members, listing("It has", members))
+            if subtype := _subtype_with(scope, made, name.value):
+                hint = f"Its subtype {subtype} has. Write create({subtype}, ...)."
             message = f"{made} has no variable called '{name.value}'."
             raise scope.report.missing(f"{made}.{name.value}", message, name.place, hint)
         if variable in values:

@@ -136,9 +136,9 @@ def _copy_for(plan: Plan, other: Plan) -> Plan:
         )
     other = deepcopy(other)
     for name in sorted(plan.names & other.names):
-        default = re.fullmatch(r"(source|sink|entry|exit)\d+", name)
+        default = re.fullmatch(r"(source|sink|entry|exit|detector)\d+", name)
         if not default:
-            raise ArgumentError(f"Both roads have a source or a sink called {name!r}.")
+            raise ArgumentError(f"Both roads have a source, a sink or a detector called {name!r}.")
         taken = plan.names | other.names
         _rename(other, name, next(n for i in count(1) if (n := f"{default[1]}{i}") not in taken))
     return other
@@ -150,6 +150,7 @@ def _rename(whole: Plan, old: str, new: str) -> None:
 
     for plan in whole.roads():
         plan.sinks = [replace(sink, name=renamed(sink.name)) for sink in plan.sinks]
+        plan.detectors = [replace(each, name=renamed(each.name)) for each in plan.detectors]
         plan.sources = [
             replace(s, name=renamed(s.name), to=tuple((renamed(n), share) for n, share in s.to))
             for s in plan.sources

@@ -21,6 +21,8 @@ from shift_nb.highway.road.geometry import (
     MOST_LANES,
     STEEPEST,
     Column,
+    Detector,
+    Incident,
     Obstacle,
     Plan,
     Section,
@@ -320,6 +322,62 @@ class Road:
         """
         return self._obstacle("block", start, end, lane, "")
 
+    def incident(
+        self,
+        kind: str,
+        start: float,
+        end: float,
+        *,
+        lane: int = 0,
+        begins: float = 0,
+        ends: float | None = None,
+        factor: float | None = None,
+    ) -> Road:
+        """Let something happen between the positions `start` and `end`, from `begins` to `ends`.
+
+        Those are times in seconds; with no `ends` it stays. The `kind` is "block", which closes
+        that stretch of the `lane`; "stall", by which the first vehicle there comes to a stop; or
+        "fog" or "ice" across the road, which scale sensors' reach or the grip by `factor`, 0.3
+        unless given.
+
+        >>> Road(lanes=2).straight(900).incident("block", 500, 520, lane=1, begins=60, ends=180)
+        """
+        kind = one_of("kind", kind, ("block", "stall", "fog", "ice"))
+        start, end = self._stretch(kind, start, end)
+        begins = number("begins", begins, 0)
+        if ends is not None and (ends := number("ends", ends)) <= begins:
+            raise ArgumentError(f"The {kind} begins at {begins:g} s, so it cannot end at {ends:g}.")
+        if kind in ("fog", "ice"):
+            factor = number("factor", 0.3 if factor is None else factor, 0.01, 1)
+        elif factor is not None:
+            raise ArgumentError(f'`factor` is for "fog" and "ice", not for a {kind}.')
+        lane = self._lane(kind, lane, start, end)
+        self._plan.incidents.append(Incident(kind, start, end, lane, begins, ends, factor))
+        return self
+
+    def wrecks(self, duration: float | None = None) -> Road:
+        """Let a vehicle that crashes block its lane, for `duration` seconds or else for good.
+
+        >>> Road(lanes=2).straight(900).wrecks(300)
+        """
+        self._plan.wreck_time = 1e18 if duration is None else positive("duration", duration)
+        return self
+
+    def detector(self, at: float, *, period: float = 30, name: str | None = None) -> Road:
+        """Lay a loop in each lane at the position `at`, for `highway.detector_readings`.
+
+        It reports once a `period`, in seconds. `name` is detector1, detector2 and so on by default.
+
+        >>> Road().source().straight(500).detector(300).sink()
+        """
+        at, period = number("at", at, 0), number("period", period, 0.1)
+        if at >= self.length:
+            raise ArgumentError(
+                f"A detector at {at:g} m must lie before the end of the {self.length:g} m laid."
+            )
+        self._plan.detectors.append(Detector(self._name(name, "detector"), at, period))
+        return self
+
     def vehicles(
         self,
         count: int = 1,
@@ -456,7 +514,9 @@ class Road:
         if name is None:
             return _numbered(stem, taken)
         if identifier("name", name) in taken:
-            raise ArgumentError(f"This road already has a source or a sink called {name!r}.")
+            raise ArgumentError(
+                f"This road already has a source, a sink or a detector called {name!r}."
+            )
         shift_text.check_name(name)
         return name
 
@@ -500,14 +560,18 @@ class Road:
         return lane
 
     def _obstacle(self, what: str, start: float, end: float, lane: int, side: str) -> Road:
+        start, end = self._stretch(what, start, end)
+        self._plan.obstacles.append(Obstacle(start, end, self._lane(what, lane, start, end), side))
+        return self
+
+    def _stretch(self, what: str, start: float, end: float) -> tuple[float, float]:
         start, end = number("start", start), number("end", end)
         if not 0 <= start < end <= self.length:
             raise ArgumentError(
-                f"A {what} from {start:g} to {end:g} m must run forwards, and lie within the "
+                f"The {what} from {start:g} to {end:g} m must run forwards, and lie within the "
                 f"{self.length:g} m of road laid so far."
             )
-        self._plan.obstacles.append(Obstacle(start, end, self._lane(what, lane, start, end), side))
-        return self
+        return start, end
 
 
 def _drivers(driver: Drivers) -> Shares:

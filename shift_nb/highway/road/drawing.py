@@ -20,6 +20,8 @@ Points = list[tuple[float, float]]
 _ASPHALT = "#88888840"
 _RAMP = {"entry": "#009e7350", "exit": "#0072b250"}
 _WALL = "#d55e00"
+_INCIDENT = {"block": "#d55e0060", "stall": "#e69f0060", "fog": "#99999970", "ice": "#56b4e970"}
+_LOOP = "#cc79a7"
 _TURN_PER_POINT = math.radians(2)
 _LETTER = 0.01  # the width of a letter, as a part of the picture
 _THIN = 12  # a picture this many times longer than high is stretched
@@ -51,6 +53,7 @@ def backdrop(plan: Plan) -> Backdrop:
     picture = Backdrop(y_down=True)
     for road in plan.roads():
         _pave(picture, road)
+        _mark(picture, road)
     extent = _extent(picture)
     for road in plan.roads():
         _label(picture, road, extent, on_the_right=road is not plan or plan.closed)
@@ -78,6 +81,25 @@ def _pave(picture: Backdrop, plan: Plan) -> None:
             else:
                 picture.polygon(left + right[::-1], fill=_WALL)
                 picture.line([*left, *right[::-1], left[0]], color=_WALL)
+
+
+def _mark(picture: Backdrop, plan: Plan) -> None:
+    """Where incidents will happen, and where detectors lie."""
+    for incident in plan.incidents:
+        for _, section in plan.spanned(incident.start, incident.end):
+            span = section.rxp(incident.start), section.rxp(incident.end)
+            lines = (
+                (0, section.all_lanes) if incident.factor else (incident.lane, incident.lane + 1)
+            )
+            left, right = (
+                _line(section, plan.left_edge + k * plan.lane_width, span) for k in lines
+            )
+            picture.polygon(left + right[::-1], fill=_INCIDENT[incident.kind])
+    for detector in plan.detectors:
+        section = plan.built[plan.index_from(detector.at)]
+        edges = plan.left_edge, plan.left_edge + section.all_lanes * plan.lane_width
+        ends = [_point(section, section.rxp(detector.at), across) for across in edges]
+        picture.line(ends, color=_LOOP, width=2)
 
 
 def draw(plan: Plan, ax: Axes | None) -> Axes:

@@ -142,6 +142,26 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Incident:
+    """A "block" or a "stall" in a lane, or "fog" or "ice" across the road. Times are in seconds."""
+
+    kind: str
+    start: float
+    end: float
+    lane: int
+    begins: float
+    ends: float | None
+    factor: float | None
+
+
+@dataclass(frozen=True)
+class Detector:
+    name: str
+    at: float
+    period: float
+
+
+@dataclass(frozen=True)
 class Joint:
     """Where a branch meets a road: the index of a section, and its first lane that is shared."""
 
@@ -172,6 +192,9 @@ class Plan:
     sinks: list[Sink] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
     columns: list[Column] = field(default_factory=list)
+    incidents: list[Incident] = field(default_factory=list)
+    detectors: list[Detector] = field(default_factory=list)
+    wreck_time: float = 0.0
     branches: list[Branch] = field(default_factory=list)
     closed: bool = False
     left_edge: float = 0.0
@@ -184,9 +207,10 @@ class Plan:
 
     @property
     def names(self) -> set[str]:
-        """Those of all sources and sinks, the branches' too."""
+        """Those of all sources, sinks and detectors, the branches' too."""
         sources = {source.name for plan in self.roads() for source in plan.sources}
-        return sources | {sink.name for plan in self.roads() for sink in plan.sinks}
+        sinks = {sink.name for plan in self.roads() for sink in plan.sinks}
+        return sources | sinks | {each.name for plan in self.roads() for each in plan.detectors}
 
     def end(self, across: float = 0.0) -> Pose:
         """Where the next piece begins, or a place `across` to the right of that."""

@@ -11,7 +11,7 @@ from dataclasses import asdict
 from itertools import accumulate, pairwise
 
 from shift_nb.errors import ArgumentError, CompileError
-from shift_nb.highway.road.geometry import Column, Plan, Section, Shares, Source
+from shift_nb.highway.road.geometry import Column, Incident, Plan, Section, Shares, Source
 from shift_nb.highway.road.network import Network, Part, Place
 from shift_nb.suggestions import unknown
 from shift_nb.syntax.definitions import parse_cell
@@ -49,11 +49,15 @@ def shift_text(plan: Plan, *, own_controller: bool = False) -> str:
         list(_pieces(network)),
         [*_links(network), *(line for part in network.parts for line in _fittings(part))],
         [_source(network, part, source) for part, source in sources],
+        [line for part in network.parts for line in _roadside(part)],
         [line for i, pair in enumerate(columns) for line in _column(network, *pair, i)],
     ]
     if any(len(column.drivers) > 1 for _, column in columns):
         outputs.append("array(DriverDeck) driverDecks")
         stages[0].append(f"driverDecks := [{', '.join(_deck(column) for _, column in columns)}]")
+    outputs += [f"Detector {each.name}" for road in plan.roads() for each in road.detectors]
+    if wreck_time := max(road.wreck_time for road in plan.roads()):
+        stages[0].append(_create("WreckWatch", duration=wreck_time))
     if plan.closed:
         stages[0].append(f"ringLength := {plan.length}")
     lines = [f"#include <{part}>" for part in _libraries(network, own_controller)]
@@ -106,6 +110,10 @@ def _libraries(network: Network, own_controller: bool) -> Iterator[str]:
         own_controller and any(s.ramp for s in network.sections)
     ):
         yield "smartahs/driving/navigation"
+    if any(road.incidents or road.wreck_time for road in roads):
+        yield "smartahs/roadside/incidents"
+    if any(road.detectors for road in roads):
+        yield "smartahs/roadside/detectors"
 
 
 def _symbols(shares: Shares) -> str:
@@ -184,6 +192,45 @@ def _fittings(part: Part) -> Iterator[str]:
         lane = _lane(i, section.lanes) if sink.on_ramp else None
         made = _create("Sink", section=f"sections[{i}]", rxp=section.rxp(sink.at), lane=lane)
         yield f"{sink.name} := {made}"
+
+
+def _roadside(part: Part) -> Iterator[str]:
+    for incident in part.plan.incidents:
+        yield from _incident(part, incident)
+    for detector in part.plan.detectors:
+        place = _place(part, detector.at)
+        made = _create(
+            "Detector",
+            section=f"sections[{place.section}]",
+            rxp=place.rxp,
+            period=detector.period,
+            name=f"${detector.name}",
+        )
+        yield f"{detector.name} := {made}"
+
+
+def _incident(part: Part, incident: Incident) -> Iterator[str]:
+    """A component for each section that it spans. A stall keeps to the first."""
+    made = None
+    for i, section in part.plan.spanned(incident.start, incident.end):
+        lane = _lane(part.first + i, incident.lane)
+        values = {
+            "startXOffset": section.rxp(incident.start),
+            "endXOffset": section.rxp(incident.end),
+            "begins": incident.begins,
+            "ends": incident.ends,
+        }
+        if incident.kind == "block":
+            made = _create("TemporaryBlock", lane=lane, **values, before=made)
+        elif incident.kind == "stall":
+            made = made or _create("Stall", lane=lane, **values)
+        else:
+            values["visibilityFactor" if incident.kind == "fog" else "frictionFactor"] = (
+                incident.factor
+            )
+            yield _create("LocalWeather", section=f"sections[{part.first + i}]", **values)
+    if made:
+        yield made
 
 
 def _place(part: Part, at: float) -> Place:

@@ -23,7 +23,7 @@ _NO_GAP = 1e9  # what the monitors hold while no vehicle has had another in fron
 _HIGHER_IS_BETTER = ("created", "exited", "throughput", "mean_speed", "least_gap")
 _LOWER_IS_BETTER = (
     *("dropped", "crashed", "waiting", "entry_wait", "travel_time", "delay"),
-    *("rms_acceleration", "fuel"),
+    *("rms_acceleration", "fuel", "carbon_dioxide", "nitrogen_oxides", "hydrocarbons"),
 )
 
 
@@ -41,6 +41,8 @@ def measures(world: World) -> dict[str, float]:
         delay: The mean of (travel time - free-flow time) / free-flow time.
         travel_time, mean_speed, rms_acceleration: In s, m/s and m/s^2.
         fuel: Litres per 100 km.
+        carbon_dioxide, nitrogen_oxides, hydrocarbons: Grams a kilometre of finished trips, if the
+            model includes `<smartahs/devices/emissions>`.
 
     >>> from shift_nb.highway import katy_corridor
     >>> measures(katy_corridor("cooperative", "low").run(60))["crashed"]
@@ -69,7 +71,19 @@ def measures(world: World) -> dict[str, float]:
             ),
             "rms_acceleration": math.sqrt(_ratio(total.squaredAcceleration, total.travelTime)),
             "fuel": 100_000 * _ratio(total.fuel, total.distance),
+            **_emissions(world, total.distance),
         }
+
+
+def _emissions(world: World, distance: float) -> dict[str, float]:
+    if "EmissionMonitor" not in world.model.types:
+        return {}
+    total = world.globals["emissions"]
+    return {
+        "carbon_dioxide": 1000 * _ratio(total.carbonDioxide, distance),
+        "nitrogen_oxides": 1000 * _ratio(total.nitrogenOxides, distance),
+        "hydrocarbons": 1000 * _ratio(total.hydrocarbons, distance),
+    }
 
 
 def _ratio(amount: float, base: float) -> float:
