@@ -86,6 +86,12 @@ def trace(
     return rows.reset_index(drop=True)
 
 
+def thinning(world: World) -> int:
+    """The n for which the recording now keeps every nth sample. It doubles at each full budget."""
+    recorder = world._simulation.recorder
+    return recorder.stride if recorder else 1
+
+
 def last_transitions(world: World, count: int) -> pd.DataFrame:
     """The end of `world.transitions`, without the cost of building all of it."""
     return world._transitions(last=count)

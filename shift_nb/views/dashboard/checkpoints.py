@@ -26,6 +26,7 @@ class Checkpoint:
     time: float
     snapshot: Any
     marked: bool
+    thinning: int
 
 
 class Checkpoints:
@@ -56,12 +57,19 @@ class Checkpoints:
             self._rewound_to, marked = None, True
         if marked or perf_counter() >= self._due:
             self._take(marked)
+        self._release_old_samples()
         most = min(max(COMPONENTS_KEPT // max(crowd, 1), FEWEST), MOST)
         while len(self._kept) > most:
             # The last few stay, so that steps can be undone; the rest grow evenly sparser.
             times = [each.time for each in self._kept[: -(most // 4)]]
             gaps = [after - before for before, after in zip(times, times[2:], strict=False)]
             del self._kept[1 + gaps.index(min(gaps))]
+
+    def _release_old_samples(self) -> None:
+        """A snapshot would keep alive the samples that the recording has since thinned out."""
+        now = access.thinning(self._world)
+        older = (each for each in self._kept[:-FEWEST] if each.thinning == now or each.time == 0)
+        self._kept = [*older, *self._kept[-FEWEST:]]
 
     def go_back(self, span: float) -> None:
         """To before the user's last action, but no more than about `span` of simulated time."""
@@ -82,7 +90,8 @@ class Checkpoints:
 
     def _take(self, marked: bool) -> None:
         began = perf_counter()
-        self._kept.append(Checkpoint(self._world.time, self._world.snapshot(), marked))
+        world = self._world
+        self._kept.append(Checkpoint(world.time, world.snapshot(), marked, access.thinning(world)))
         # Snapshots of a large world get a tenth of the time at most.
         self._due = began + max(0.05, 10 * (perf_counter() - began))
 

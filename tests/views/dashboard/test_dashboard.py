@@ -14,6 +14,7 @@ from views import models
 from views.models import world_of
 
 from shift_nb import ShiftError, World, compile_model
+from shift_nb.api import access
 from shift_nb.views.dashboard import checkpoints, controls
 
 IMPACT = math.sqrt(20 / 9.81)
@@ -124,6 +125,18 @@ def test_old_checkpoints_grow_sparse_but_reach_back_to_the_start(monkeypatch):
     assert len(times) == 13
     assert times[0] == 0 and max(np.diff(times)) < 0.1
     assert times[-4:] == pytest.approx([0.37, 0.38, 0.39, 0.4])
+
+
+def test_checkpoints_do_not_keep_the_samples_that_the_recording_gave_up():
+    world = world_of(models.PENDULUM, record_budget=50_000)
+    browser, thinned_at = Browser(world), []
+    for _ in range(60):
+        before = access.thinning(world)
+        times = browser.ask("play", steps=200)["timeline"]["times"]
+        thinned_at += [world.time] * (access.thinning(world) > before)
+    assert len(thinned_at) >= 2
+    assert times[0] == 0 and times[1] >= min(thinned_at[-1], times[-5]) > 0
+    assert browser.ask("seek", index=0)["time"] == 0
 
 
 def test_a_reset_from_a_cell_drops_the_old_history():
