@@ -22,5 +22,12 @@ COMPONENTS = 5_000_000
 CREATION_DEPTH = 100_000  # setups that create, inside one another
 DEAD_ENDS = 2_000_000  # in the search for one collective transition
 
+# Roads in files
+ROAD_STEPS = 20_000  # calls of the builder
+BRANCH_DEPTH = 20  # branches of branches
+OPENDRIVE_BYTES = 50_000_000
+OPENDRIVE_TAGS = 2_000_000
+OPENDRIVE_METRES = 1_000_000  # of all roads together
+
 # Mistakes reported at once
 PROBLEMS = 20

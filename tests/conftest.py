@@ -21,6 +21,7 @@ SLOW = (
     "/test_navigation.py",
     "/test_drivers.py",
     "::test_random_wishes_leave_every_platoon_whole",
+    "::test_no_random_use_breaks_it",
     "dask",
 )
 

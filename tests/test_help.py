@@ -79,7 +79,8 @@ def test_the_examples_of_the_road_builder_run(name):
 
     names = {"Road": highway.Road}
     for example in doctest.DocTestParser().get_examples(inspect.getdoc(CALLS[name])):
-        exec(example.source, names)
+        if not example.options.get(doctest.SKIP):  # those write files
+            exec(example.source, names)
     plt.close("all")
 
 

@@ -32,7 +32,7 @@ def fork(plan: Plan, other: Plan, name: str, length: float) -> None:
                 f"A branch of {leaving} would leave none of the {last.lanes} lanes to the road. "
                 "Give the fork a length, and it adds lanes for the branch."
             )
-    _move(other, other.built[0].segments[0].pose(0), plan.end(staying * plan.lane_width))
+    move(other, other.built[0].segments[0].pose(0), plan.end(staying * plan.lane_width))
     plan.branches.append(Branch(name, other, fork=Joint(len(plan.built) - 1, staying)))
     plan.begin(Section(plan.length, staying, last.speed_limit))
 
@@ -41,7 +41,7 @@ def join(plan: Plan, other: Plan, length: float) -> None:
     """Let a road that begins elsewhere come in from the right."""
     other = _copy_for(plan, other)
     _check_lanes(plan.sections[-1].lanes + other.built[-1].lanes)
-    _move(other, other.end(), plan.end(plan.sections[-1].lanes * plan.lane_width))
+    move(other, other.end(), plan.end(plan.sections[-1].lanes * plan.lane_width))
     plan.branches.append(Branch("", other))
     _take_in(plan, plan.branches[-1], length)
 
@@ -157,7 +157,7 @@ def _rename(whole: Plan, old: str, new: str) -> None:
         ]
 
 
-def _move(whole: Plan, old: Pose, new: Pose) -> None:
+def move(whole: Plan, old: Pose, new: Pose) -> None:
     """Shift and turn a road, with its branches, so that `old` comes to lie at `new`."""
     turn = new.heading - old.heading
     cos, sin = math.cos(turn), math.sin(turn)

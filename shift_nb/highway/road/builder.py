@@ -15,9 +15,12 @@ from shift_nb.api import access
 from shift_nb.api.model import Model, compile_model
 from shift_nb.api.world import World
 from shift_nb.arguments import identifier, number, one_of, positive, whole
-from shift_nb.errors import ArgumentError
-from shift_nb.highway.road import branches, drawing, shift_text
+from shift_nb.errors import ArgumentError, warn
+from shift_nb.highway.opendrive import reader, writer
+from shift_nb.highway.road import branches, drawing, saving, shift_text
+from shift_nb.highway.road.calls import Calls, calls_of, recorded, replay
 from shift_nb.highway.road.geometry import (
+    DRIVERS,
     MOST_LANES,
     STEEPEST,
     Column,
@@ -25,6 +28,7 @@ from shift_nb.highway.road.geometry import (
     Incident,
     Obstacle,
     Plan,
+    Pose,
     Section,
     Segment,
     Shares,
@@ -34,19 +38,23 @@ from shift_nb.highway.road.geometry import (
 from shift_nb.suggestions import unknown
 
 if TYPE_CHECKING:
+    from os import PathLike
+    from pathlib import Path
+
     from matplotlib.axes import Axes
 
+    from shift_nb.highway.designer.widget import Designer
     from shift_nb.views.backdrop import Backdrop
 
 _VEHICLE_LENGTH = 5.0
 _VEHICLE_WIDTH = 2.5
 
-_DRIVERS = ("cruise", "human", "platoon")
 
 Destinations = str | Mapping[str, float] | None
 Drivers = str | Mapping[str, float] | None
 
 
+@recorded
 class Road:
     """A one-way road, laid piece by piece in the direction of travel.
 
@@ -60,6 +68,8 @@ class Road:
     700.0
     >>> world = road.world().run(60)
     """
+
+    _calls: Calls
 
     def __init__(self, lanes: int = 1, *, lane_width: float = 4, speed_limit: float = 28) -> None:
         first = Section(
@@ -428,6 +438,19 @@ class Road:
         self._plan.columns.append(Column(count, at, spacing, speed, lane, kind, _drivers(driver)))
         return self
 
+    def place(self, x: float = 0, y: float = 0, z: float = 0, *, heading: float = 0) -> Road:
+        """Move the road laid so far, so that it starts at (`x`, `y`, `z`) with this `heading`.
+
+        A heading of 0 is along x, and a growing one turns right.
+
+        >>> Road().straight(500).place(1200, -300, heading=0.5)
+        """
+        start = Pose(number("x", x), number("y", y), number("z", z), number("heading", heading))
+        if not self.length:
+            raise ArgumentError("There is no road to place yet. Add a straight or an arc first.")
+        branches.move(self._plan, self._plan.built[0].segments[0].pose(0), start)
+        return self
+
     def to_shift(self) -> str:
         """The SHIFT text that builds this road, as the global `road`.
 
@@ -474,6 +497,69 @@ class Road:
         >>> Road(lanes=2).straight(400).arc(300, radius=200).draw()
         """
         return drawing.draw(self._plan, ax)
+
+    def designer(self) -> Designer:
+        """A widget in which to lay out a copy of this road with the mouse, and run traffic on it.
+
+        Its `road` is the Road that it shows.
+
+        >>> designer = Road(lanes=2).straight(300).designer()
+        >>> road = designer.road
+        """
+        from shift_nb.highway.designer.widget import Designer
+
+        return Designer(type(self), calls_of(self))
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the road as JSON, one call a line, for `Road.load`. The `path` is returned.
+
+        >>> Road().source().straight(500).sink().save("road.json")  # doctest: +SKIP
+        """
+        return saving.save(type(self), calls_of(self), path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Road:
+        """The road that `save` or the designer wrote to `path`. It can be added to.
+
+        >>> road = Road.load("road.json")  # doctest: +SKIP
+        """
+        return saving.load(cls, path)
+
+    def to_opendrive(self, path: str | PathLike[str]) -> Path:
+        """Write the road as OpenDRIVE 1.6, and return the `path`.
+
+        The format has no place for sources, sinks and vehicles: `save` keeps those.
+
+        >>> Road(lanes=2).straight(500).to_opendrive("road.xodr")  # doctest: +SKIP
+        """
+        return saving.write(path, writer.opendrive_text(self._plan))
+
+    @classmethod
+    def from_opendrive(
+        cls,
+        path: str | PathLike[str],
+        *,
+        direction: str | None = None,
+        road: str | int | None = None,
+        tolerance: float = 0.1,
+        **traffic: Any,
+    ) -> Road:
+        """One direction of the OpenDRIVE file `path`, with its branches and a sink at each end.
+
+        It takes the network around the `road` with that id; by default, around the longest.
+        `direction` is "forward", the way that road's s grows, or "backward"; by default forward
+        if it has such lanes. Straights and arcs are fitted within `tolerance` metres. One warning
+        lists what was left out.
+
+        Options of `source`, such as `rate` and `poisson`, put a source in each lane that enters.
+
+        >>> world = Road.from_opendrive("e6.xodr", rate=900).world().run(60)  # doctest: +SKIP
+        """
+        calls, left_out = reader.read(cls, path, direction, road, tolerance, traffic)
+        imported = replay(cls, calls, f"{path}, as laid by the builder: ")
+        if left_out:
+            warn(left_out)
+        return imported
 
     def __repr__(self) -> str:
         roads = list(self._plan.roads())
@@ -577,9 +663,9 @@ class Road:
 def _drivers(driver: Drivers) -> Shares:
     if driver is None:
         return ()
-    shares = driver if isinstance(driver, Mapping) else {one_of("driver", driver, _DRIVERS): 1}
+    shares = driver if isinstance(driver, Mapping) else {one_of("driver", driver, DRIVERS): 1}
     pairs = tuple(
-        (one_of("driver", name, _DRIVERS), number(f"The share of {name!r}", share, 0))
+        (one_of("driver", name, DRIVERS), number(f"The share of {name!r}", share, 0))
         for name, share in shares.items()
     )
     if not any(share for _, share in pairs):

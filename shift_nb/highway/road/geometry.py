@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+DRIVERS = ("cruise", "human", "platoon")
 MOST_LANES = 50
 STEEPEST = 0.7
 

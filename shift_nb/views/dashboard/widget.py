@@ -83,12 +83,12 @@ class Dashboard(anywidget.AnyWidget):
         if not lock.acquire(timeout=LOCK_TIMEOUT):
             return {**answer, "busy": True}
         try:
-            with _own_warnings() as heard:
+            with own_warnings() as heard:
                 for work in (self._controls.execute, self._controls.report):
                     try:
                         answer.update(work(request))
                     except (Exception, KeyboardInterrupt) as error:
-                        answer.setdefault("error", _described(error))
+                        answer.setdefault("error", described(error))
                         answer["more"] = False
         finally:
             lock.release()
@@ -111,14 +111,14 @@ class Dashboard(anywidget.AnyWidget):
         return f"<Dashboard at t = {self._controls.world.time:g}>"
 
 
-def _described(error: BaseException) -> str:
+def described(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted."
     return str(error) if isinstance(error, ShiftError) else f"{type(error).__name__}: {error}"
 
 
 @contextmanager
-def _own_warnings() -> Iterator[list[str]]:
+def own_warnings() -> Iterator[list[str]]:
     """Collects this thread's warnings. `catch_warnings` would take a running cell's as well."""
     heard: list[str] = []
     thread, usual = threading.get_ident(), warnings.showwarning

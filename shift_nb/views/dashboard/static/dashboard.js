@@ -1,6 +1,6 @@
 // The dashboard. It has one request in flight at most, and asks again only when that is answered.
 import { button, element, formatClock, labelled, option, playButton, setText } from "../../scene/static/common.js";
-import { speedMenu, unpack, watchTheme } from "../../scene/static/common.js";
+import { liveLayer, speedMenu, unpack, watchTheme } from "../../scene/static/common.js";
 import { Inspector, SliderPanel, Tables } from "./panels.js";
 import { SceneView } from "../../scene/static/scene.js";
 import { coverStandIn } from "../../scene/static/stand_in.js";
@@ -10,16 +10,6 @@ const FRAME_PERIOD = 16; // milliseconds; asking more often is of no use
 const PANEL_PERIOD = 200; // milliseconds between updates of the tables while playing
 const PATIENCE = 1500; // milliseconds before the user is told that the kernel has not answered
 const MOST_OWED = 0.25; // seconds of play that a slow world may catch up on
-
-function liveLayer(packed) {
-  const columns = Object.fromEntries(Object.entries(packed).map(([k, v]) => [k, unpack(v)]));
-  return {
-    ...columns,
-    count: columns.id.length,
-    has: (column) => column in columns,
-    read: (column, row) => Number(columns[column][row].toPrecision(5)),
-  };
-}
 
 class Dashboard {
   constructor(model, setup) {

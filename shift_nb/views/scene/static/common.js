@@ -45,6 +45,17 @@ export function unpack({ type, data }) {
   return new ARRAYS[type](bytes.buffer);
 }
 
+/** A layer of a frame, from the packed columns that the kernel sends. */
+export function liveLayer(packed) {
+  const columns = Object.fromEntries(Object.entries(packed).map(([k, v]) => [k, unpack(v)]));
+  return {
+    ...columns,
+    count: columns.id.length,
+    has: (column) => column in columns,
+    read: (column, row) => Number(columns[column][row].toPrecision(5)),
+  };
+}
+
 export function formatNumber(value, digits = 5) {
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);

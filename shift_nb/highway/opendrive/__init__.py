@@ -1,0 +1,1 @@
+"""OpenDRIVE, the format in which surveyed roads come: reading it, and writing it."""

@@ -1,0 +1,1 @@
+"""The browser's half of `road.designer()`. The kernel's is in highway/designer."""
