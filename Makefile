@@ -34,5 +34,5 @@ $(BIN)/pip:
 
 # Even an editable install copies the Lab extension, so a change to it installs again.
 $(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: pyproject.toml labextension/static/remoteEntry.js | $(BIN)/pip
-	$(BIN)/python -m pip install --editable ".[$*]"
+	$(BIN)/python -m pip install --editable ".[$*,verify]"
 	touch $@

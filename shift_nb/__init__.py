@@ -12,6 +12,7 @@ from shift_nb.api.model import Model, compile_model, load_model
 from shift_nb.api.world import World
 from shift_nb.errors import CompileError, ShiftError, ShiftWarning, SimulationError, ZenoError
 from shift_nb.experiments.sweep import sweep
+from shift_nb.experiments.verify.verification import verify
 from shift_nb.views.backdrop import Backdrop
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "compile_model",
     "load_model",
     "sweep",
+    "verify",
 ]
 
 

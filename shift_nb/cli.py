@@ -1,4 +1,4 @@
-"""The `shift-nb` command: check a model, run it to CSV files, debug it, or copy out the course.
+"""The `shift-nb` command: check, run, debug or verify a model, or copy out the course.
 
 `main` takes the command line, prints results and errors, and returns the exit status.
 """
@@ -23,6 +23,7 @@ from shift_nb.api import access
 from shift_nb.api.model import Model, load_model
 from shift_nb.api.world import World
 from shift_nb.errors import ArgumentError, CompileError, ShiftError, SimulationError, warn
+from shift_nb.experiments.verify.verification import verify
 from shift_nb.files import open_atomically, write_atomically
 from shift_nb.notebook.magic_arguments import add_compiler_options
 from shift_nb.terminal_debugger import Debugger
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 _WORLD_OPTIONS = ("dt", "seed", "events", "method", "rtol", "atol", "record", "engine")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _INTERRUPTED = 130
+_VERDICTS = {"safe": 0, "unsafe": 3, "unknown": 4}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -52,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(prog="shift-nb", description="Check and run SHIFT models.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="{check,run,debug,tutorials}")
+    commands = parser.add_subparsers(required=True, metavar="{check,run,debug,verify,tutorials}")
 
     def command(function: Callable[[Namespace], int]) -> ArgumentParser:
         name, summary = function.__name__.lstrip("_"), function.__doc__
@@ -83,6 +85,21 @@ def _parser() -> ArgumentParser:
     debug = command(_debug)
     debug.add_argument("file", metavar="FILE")
     _add_world_options(debug)
+
+    proof = command(_verify)
+    proof.add_argument("file", metavar="FILE")
+    proof.add_argument("--never", required=True, metavar="CONDITION", help="in SHIFT")
+    proof.add_argument(
+        "--set",
+        type=_setting_or_range,
+        action="append",
+        default=[],
+        metavar="GLOBAL=LOW..HIGH",
+        help="let a global vary, or give it one value",
+    )
+    proof.add_argument("--until", type=float, metavar="T", help="default: for all time")
+    proof.add_argument("--timeout", type=float, default=60, metavar="SECONDS")
+    _add_model_options(proof)
 
     command(_tutorials).add_argument("folder", type=Path, metavar="FOLDER")
     return parser
@@ -132,6 +149,17 @@ def _setting(text: str) -> tuple[str, object]:
     except ValueError:
         words = {"true": True, "false": False, "nil": None}
         return name, words.get(value.lower(), value.removeprefix("$"))
+
+
+def _setting_or_range(text: str) -> tuple[str, object]:
+    name, _, value = map(str.strip, text.partition("="))
+    if ".." not in value:
+        return _setting(text)
+    try:
+        low, high = map(float, value.split(".."))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not of the form GLOBAL=LOW..HIGH") from None
+    return name, (low, high)
 
 
 def _check(options: Namespace) -> int:
@@ -187,6 +215,17 @@ def _debug(options: Namespace) -> int:
     debugger = Debugger(World(model, globals=dict(options.set), record=False, **given), _describe)
     debugger.run()
     return int(debugger.failed and not sys.stdin.isatty())
+
+
+def _verify(options: Namespace) -> int:
+    """Prove that a condition never holds, or find a run in which it does."""
+    limits = {"until": options.until, "timeout": options.timeout}
+    result = verify(_runnable_model(options), options.never, globals=dict(options.set), **limits)
+    print(repr(result))
+    if result.verdict == "unsafe" and result.world and len(result.world.transitions):
+        last = access.last_transitions(result.world, 20).drop(columns="group")
+        print(f"Its last transitions:\n{last.to_string(index=False)}")
+    return _VERDICTS[result.verdict]
 
 
 def _tutorials(options: Namespace) -> int:

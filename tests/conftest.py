@@ -15,6 +15,7 @@ SLOW = (
     "tests/browser/",
     "tests/examples/",
     "tests/install/",
+    "/test_against_simulator.py",
     "/test_crowds.py",
     "/test_katy.py",
     "/test_kernel.py",

@@ -72,6 +72,7 @@ class Environment:
         extension = self.prefix / "share/jupyter/labextensions/shift_nb/static/remoteEntry.js"
         if not notebooks or not extension.exists():
             sys.exit("The installed package lacks its notebooks or its Lab extension.")
+        self.install("scipy", "z3-solver")  # the extra `verify`
         self.run("python", REFRESH, *notebooks)
 
 
@@ -117,7 +118,7 @@ def lowest(folder: Path) -> None:
     """The whole suite, with each dependency at its declared bound."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = project["dependencies"] + extras["lab"] + extras["dask"]
+    declared = project["dependencies"] + extras["lab"] + extras["dask"] + extras["verify"]
     pins = [re.sub(">=", "==", requirement, count=1) for requirement in declared]
     # Completion needs IPython 8.18, and JupyterLab 4 needs ipywidgets 8. `colab` tries the older.
     pins = [pin for pin in pins if not pin.startswith(("ipython", "ipywidgets"))]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from shift_nb.api.model import Model, ModelType
     from shift_nb.api.world import Snapshot, World
     from shift_nb.compiler.report import Undefined
-    from shift_nb.compiler.typed import ComponentType, Program
+    from shift_nb.compiler.typed import ComponentType, Expression, Program
     from shift_nb.errors import Problem
 
 # The columns of a frame that are not variables of the model.
@@ -171,6 +171,19 @@ def with_functions(model: Model, functions: Mapping[str, Callable[..., Any]]) ->
 def defines_function(model: Model, name: str) -> bool:
     """Whether the model has its own function of this name, and not only the library's."""
     return any(d.key == ("function", name) and d.origin != "library" for d in model._definitions)
+
+
+def with_program(model: Model, program: Program) -> Model:
+    """A copy that runs another typed program, with the same Python functions. Do not store it."""
+    twin = model._with_functions(model.functions)
+    twin._checked = replace(model._checked, draft=program)
+    twin._attach(model.source, model.functions, None, None)
+    return twin
+
+
+def condition(model: Model, text: str) -> Expression:
+    """The typed form of a condition such as `run_until` takes."""
+    return model._condition(text)
 
 
 def extended(model: Model, text: str, file: str = "<extension>") -> Model:
