@@ -21,4 +21,5 @@ def everything():
     road.vehicles(3, at=200, spacing=40, speed=15, lane=1, kind="bus", driver="human").sink("town")
     road.incident("fog", 100, 200, lane=1, begins=5, ends=50, factor=0.5).wrecks(60)
     road.detector(250, period=10, name="loop")
-    return [road.place(10, 20, 30, heading=1), Road().ring(230).vehicles(22)]
+    widening = Road().straight(100).section(2, side="left").straight(100).sink().source()
+    return [road.place(10, 20, 30, heading=1), Road().ring(230).vehicles(22), widening]

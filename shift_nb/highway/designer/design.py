@@ -51,7 +51,10 @@ class Design:
         self._own_names = {step.path: step.name for step in steps}
         for step in steps:
             if step.made and step.placed:
-                step.name = getattr(self.plan(step), step.made[0])[step.made[1]].name
+                made = getattr(self.plan(step), step.made[0])[step.made[1]]
+                step.name = made.name
+                if step.call["call"] == "source":
+                    step.start = step.end = self.plan(step).position_of(made)
 
     def _lay(self, calls: Calls, prefix: Path) -> tuple[Road, list[Step]]:
         road, steps = self.builder(), []

@@ -59,7 +59,7 @@ def _new(design: Design, path: Path, kind: str) -> Call:
     branch = {"call": "Road", "lane_width": plan.lane_width, "speed_limit": section.speed_limit}
     bend = {"call": "arc", "length": 120, "radius": 200, "turn": "right"}
     straight = {"call": "straight", "length": 100}
-    busy = {source.lane for source in plan.sources if not source.at}
+    busy = {source.lane for source in plan.sources if not plan.position_of(source)}
     centre = (step.start + step.end) / 2 if step.start < step.end else plan.length / 2
     reach = min({"barrier": 50, "block": 5}.get(kind, 25), centre, plan.length - centre) or 1
     start = math.ceil(centre - reach)
@@ -124,7 +124,10 @@ def drag(design: Design, path: Path, part: str, point: complex, pixel: complex) 
     position, across, _ = project(plan, point)
     position = min(rounded(position), plan.length)
     if part == "lanes":
-        call["lanes"] = min(max(round(across / plan.lane_width), 1), MOST_LANES)
+        lanes = round(across / plan.lane_width)
+        if call.get("side") == "left":
+            lanes = locate(plan, step.start)[0].lanes - lanes
+        call["lanes"] = min(max(lanes, 1), MOST_LANES)
         return calls, path
     if part in ("start", "end"):
         call[part] = position

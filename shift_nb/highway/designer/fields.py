@@ -40,6 +40,7 @@ _TOOLS = {
 }
 _CHOICES = {
     ("arc", "turn"): ["left", "right"],
+    ("section", "side"): ["left", "right"],
     ("barrier", "side"): ["left", "right"],
     ("incident", "kind"): ["block", "stall", "fog", "ice"],
 }

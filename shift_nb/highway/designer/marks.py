@@ -39,7 +39,8 @@ def handles(design: Design, step: Step, selected: bool) -> list[Mark]:
         ]
     if selected and kind in ("Road", "section") and is_number(lanes := call.get("lanes", 1)):
         lanes = lanes if "lanes" in call else locate(plan, step.start)[0].lanes
-        found.append(_handle("lanes", plan, step.start, lanes * plan.lane_width))
+        edge = 0 if call.get("side") == "left" else lanes * plan.lane_width
+        found.append(_handle("lanes", plan, step.start, edge))
     return found
 
 

@@ -35,8 +35,7 @@ class Stretch:
     """The arrays run in the direction of travel. Lanes count from the left.
 
     `centres` holds, for each lane, its offset to the right of the reference line, and the slope of
-    that. Only the `steady` lanes keep their width. `taper` is the width, with its slope, of lanes
-    that open or close on the left. `added` lanes come from roads alongside.
+    that. Only the `steady` lanes keep their width. `added` lanes come from roads alongside.
     """
 
     road: Element
@@ -45,7 +44,6 @@ class Stretch:
     centres: Numbers
     widths: Numbers
     steady: NDArray[np.bool_]
-    taper: Numbers
     types: list[str]
     speed_limit: float | None
     friction: float
@@ -64,7 +62,7 @@ class Stretch:
 
     def left_edge(self, lane_width: float) -> Line:
         """The edge from which lanes of this width lie nearest to the real ones."""
-        across, slope = self._edges(lane_width)[1] - self.taper
+        across, slope = self._edges(lane_width)[1]
         line = self.reference
         return Line(
             self.beside(across),
@@ -75,10 +73,9 @@ class Stretch:
         )
 
     def unevenness(self, lane_width: float) -> float:
-        """How far a lane lies from a real one, when all have this width and none a taper."""
+        """How far a lane lies from a real one, when all have this width."""
         own, common = self._edges(lane_width)
-        moving_over = np.minimum(self.taper[0], (lane_width - self.taper[0]) / 2)
-        return float((np.abs(own[:, 0] - common[0]) + moving_over).max())
+        return float(np.abs(own[:, 0] - common[0]).max())
 
     def _edges(self, lane_width: float) -> tuple[Numbers, Numbers]:
         """Where each lane would have the left edge, and their mean."""
@@ -165,19 +162,13 @@ class Carriageway:
                 lane.refuse("This <lane> has neither a <width> nor a <border>.")
         order = -sign * outwards
         lanes, edges = lanes[::order], np.array(borders[::order])
-        breadths = order * np.diff(edges, axis=0) * np.array([[1], [sign]])
-        widths = breadths[:, 0]
+        widths = order * np.diff(edges[:, 0], axis=0)
         centres = np.array([middle + outwards * (a + b) / 2 for a, b in pairwise(edges)])
         # Against s, an offset changes its sign, and its slope does so twice.
         centres *= np.array([[-sign], [-1]])
         steady = np.ptp(widths, axis=1) < 0.01
         driven = np.array([_is_driven(lane) for lane in lanes])[:, None]
         least = np.where(steady, _NARROWEST, _OPEN)
-        # The builder adds lanes on the right. For one that opens on the left, the road first
-        # moves over with the taper.
-        leftmost = int(driven.argmax())
-        if widths[leftmost].min() < _NARROWEST:
-            least[leftmost] = max(_OPEN, widths[leftmost].max() - 1e-3)
         opened = driven & (widths >= least[:, None])
         widest = np.where(driven, widths, -1).argmax(axis=0)
         opened[widest, np.arange(len(s))] = True
@@ -193,11 +184,9 @@ class Carriageway:
             kept = _widest_group(opened[:, low], widths[:, low])
             if np.ptp(s[part]) < 1e-3 or widths[kept][:, part].max() < _NARROWEST:
                 continue
-            tapers = [leftmost] if kept[0] == leftmost + 1 else []
             notes = {
                 "lanes beyond a divider": len(kept) < opened[:, low].sum(),
                 "the tapers of lanes": (driven[:, 0] & ~steady & ~opened[:, low]).any(),
-                "the side on which lanes open and close (it is always the right)": tapers,
                 "the lower speed limits of single lanes": np.ptp(speeds[kept, low]) > 0,
                 "the higher friction of single lanes": np.ptp(grips[kept, low]) > 0,
             }
@@ -208,7 +197,6 @@ class Carriageway:
                 centres[kept][:, :, part],
                 widths[kept][:, part],
                 steady[kept],
-                breadths[tapers][:, :, part].sum(axis=0),
                 [_type(lanes[k]).lower() for k in kept],
                 float(speeds[kept, low].max()) or None,
                 float(grips[kept, low].min()),

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,16 @@ from shift_nb.highway.road.geometry import Segment
 
 _USUAL_LIMIT = 28.0
 _SCRAP = 1.0  # metres
+_NEARLY_A_LANE = 0.3  # a jump of the left edge may differ by this from a whole number of lanes
 _ADDED_LANE = 100  # samples, about a metre apart, of a lane that a fork or a join needs
 
 
 @dataclass
 class _Span:
-    """A stretch as it will be laid. `forks` leave, and `joins` arrive, at its start."""
+    """A stretch as it will be laid. `forks` leave, and `joins` arrive, at its start.
+
+    There the road also gains `added_left` lanes on the left, or loses them.
+    """
 
     stretch: Stretch
     edge: Line
@@ -32,6 +37,7 @@ class _Span:
     forks: list[Route] = field(default_factory=list)
     joins: list[Route] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
+    added_left: int = 0
 
 
 class Layer:
@@ -44,10 +50,13 @@ class Layer:
         self.left_out = {note for stretch in stretches for note in stretch.left_out}
         self.other_types = {kind for stretch in stretches for kind in stretch.other_types}
         self.worst = (0.0, "")  # how far a lane's middle lies from the file's, and on which road
+        self.closed = False
         self._numbers: dict[str, int] = {}
 
     def lay(self, route: Route, closed: bool) -> Calls:
+        """A road that changes its lanes on the left is not `closed`, as no ring may do that."""
         spans = self._spans(route)
+        self.closed = closed = closed and not any(span.added_left for span in spans)
         start = spans[0].edge.pose(0)
         calls = self._calls(spans, start, start if closed else None, enters=True, leaves=True)
         if closed:
@@ -73,6 +82,11 @@ class Layer:
                 if arriving and first.lanes < (needed := spans[-1].lanes - leaving + arriving):
                     own[:1] = self._widened(first, needed, at_end=False)
             spans += own
+        for before, span in pairwise(spans):
+            jump = -before.edge.pose(-1).local(span.edge.points[0]).imag / self.lane_width
+            whole_lanes = abs(jump - round(jump)) < _NEARLY_A_LANE
+            if whole_lanes and not (span.forks or span.joins):
+                span.added_left = round(jump) if -before.lanes < round(jump) < span.lanes else 0
         return spans
 
     def _widened(self, span: _Span, lanes: int, at_end: bool) -> list[_Span]:
@@ -87,6 +101,16 @@ class Layer:
         return [first, second]
 
     def _fit(self, spans: list[_Span], start: Pose, end: Pose | None) -> None:
+        """The left edge jumps where lanes change on that side, so it is fitted in parts."""
+        cuts = [i for i, span in enumerate(spans) if span.added_left]
+        last = _segment(Piece(0, 0), start)
+        for low, high in pairwise([0, *cuts, len(spans)]):
+            last = _segment(Piece(0, 0), _end(last, -spans[low].added_left * self.lane_width))
+            self._fit_part(spans[low:high], _end(last, 0), end if high == len(spans) else None)
+            for piece in (piece for span in spans[low:high] for piece in span.pieces):
+                last = _segment(piece, _end(last, 0))
+
+    def _fit_part(self, spans: list[_Span], start: Pose, end: Pose | None) -> None:
         lines = [span.edge for span in spans]
         for i, line in enumerate(lines):
             # A scrap of road in a junction may curl up, and tells nothing of the way ahead.
@@ -133,6 +157,10 @@ class Layer:
                 fork["branch"] = self._branch(branch, parting, meeting)
                 name = fork.get("name", fork["branch"])
                 calls.append({"call": "join", "branch": name, "length": 0})
+            if span.added_left:
+                lanes += span.added_left
+                calls.append({"call": "section", "lanes": lanes, "side": "left"})
+                last = _segment(Piece(0, 0), _end(last, -span.added_left * self.lane_width))
             ramp = _ramp(spans, i, lanes)
             wanted = span.lanes - bool(ramp), span.stretch.speed_limit or limit
             if wanted != (lanes, limit):

@@ -58,17 +58,16 @@ def read(
         route = routes.choose(network, wanted)
         # The builder's rings have no branches, so one that has them is left open.
         loops = route.ways[0] in network.following(route.ways[-1])
-        closed = loops and not (route.forks or route.joins)
         layer = Layer(route, tolerance, traffic)
         try:
-            calls = layer.lay(route, closed)
+            calls = layer.lay(route, loops and not (route.forks or route.joins))
             break
         except TooTight as error:
             culprit: document.Element = error.args[0]
         if culprit is wanted.road or len(network.too_tight) == _MOST_RETRIES:
             culprit.refuse("This road bends so sharply that its lanes would fold over.")
         network.too_tight.add(culprit.text("id"))
-    notes = _left_out(network, route, layer, closed)
+    notes = _left_out(network, route, layer)
     lines = [f"Left out of {path}:", *(f"- {note}" for note in notes)] if notes else []
     miss, where = layer.worst
     if miss > 1.001 * tolerance:
@@ -92,7 +91,7 @@ def _wanted(network: Network, road: object, direction: str | None) -> Carriagewa
     place.refuse(f"This {'file' if road is None else 'road'} has no lane to drive in.")
 
 
-def _left_out(network: Network, route: routes.Route, layer: Layer, closed: bool) -> list[str]:
+def _left_out(network: Network, route: routes.Route, layer: Layer) -> list[str]:
     ways = route.all_ways()
     taken = {each.name for way in ways for each in (way, *way.abreast)}
     notes = []
@@ -110,7 +109,7 @@ def _left_out(network: Network, route: routes.Route, layer: Layer, closed: bool)
             "(road= chooses another)"
         )
     laid, own = set(route.links()), set(ways)
-    for way in () if closed else ways:
+    for way in () if layer.closed else ways:
         lost = [e.name for e in network.following(way) if e in own and (way, e) not in laid]
         notes += [f"the link from road {way.name:.20} to road {name:.20}" for name in lost]
     counts = Counter(

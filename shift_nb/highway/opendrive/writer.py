@@ -64,7 +64,9 @@ class _Layout:
         ups, downs = (Counter(getattr(e, end) for e in network.links) for end in ("up", "down"))
         plain = [link for link in network.links if ups[link.up] == downs[link.down] == 1]
         firsts = {part.first for part in network.parts}
-        continued = {link.down for link in plain if link.down == link.up + 1} - firsts
+        # A reference line may not jump, as the left edge does where its lanes change.
+        starts = firsts | {i for i, section in enumerate(network.sections) if section.added_left}
+        continued = {link.down for link in plain if link.down == link.up + 1} - starts
         self.road_of: list[_Road] = []
         for i, each in enumerate(self.slices):
             self.road_of.append(self.roads[-1] if i in continued else self._road([]))

@@ -24,16 +24,17 @@ def fork(plan: Plan, other: Plan, name: str, length: float) -> None:
         staying = last.lanes
         _lay_beside(plan, leaving, length)
     else:
-        if not plan.built or last.lanes > plan.built[-1].lanes:
+        if not plan.built or last.lanes - plan.adding_left > plan.built[-1].lanes:
             raise ArgumentError("A fork of length 0 needs its lanes laid before it.")
         staying = last.lanes - leaving
-        if staying < 1:
+        if min(staying, staying - plan.adding_left) < 1:
             raise ArgumentError(
                 f"A branch of {leaving} would leave none of the {last.lanes} lanes to the road. "
                 "Give the fork a length, and it adds lanes for the branch."
             )
     move(other, other.built[0].segments[0].pose(0), plan.end(staying * plan.lane_width))
-    plan.branches.append(Branch(name, other, fork=Joint(len(plan.built) - 1, staying)))
+    joint = Joint(len(plan.built) - 1, staying - plan.adding_left)
+    plan.branches.append(Branch(name, other, fork=joint))
     plan.begin(Section(plan.length, staying, last.speed_limit))
 
 
@@ -86,6 +87,8 @@ def close(plan: Plan) -> None:
         raise ArgumentError("There is no road to close. For a circle, give ring a length.")
     if plan.branches:
         raise ArgumentError("A ring may have entries and exits, but no forks or joins.")
+    if any(section.added_left for section in plan.sections):
+        raise ArgumentError("A ring may add and drop lanes on the right only.")
     last = plan.sections[-1]
     start = plan.built[0].segments[0].pose(0)
     if curve := connector(plan.end(), start, last.lanes * plan.lane_width):

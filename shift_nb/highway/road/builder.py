@@ -132,22 +132,28 @@ class Road:
         section.segments.append(segment)
         return self
 
-    def section(self, lanes: int | None = None, *, speed_limit: float | None = None) -> Road:
-        """Begin a new section. Lanes are added or dropped on the right.
+    def section(
+        self, lanes: int | None = None, *, speed_limit: float | None = None, side: str = "right"
+    ) -> Road:
+        """Begin a new section. Lanes are added or dropped on this `side`, "left" or "right".
 
-        The number of `lanes` and the `speed_limit` stay as they were unless given.
+        The number of `lanes` and the `speed_limit` stay as they were unless given. Lanes count
+        from the left in each section, so a change on that side renumbers them.
 
         >>> Road(lanes=2).straight(400).section(3, speed_limit=22).straight(400)
         """
         self._check_open()
-        last = self._plan.sections[-1]
-        self._plan.begin(
-            Section(
-                self.length,
-                last.lanes if lanes is None else whole("lanes", lanes, 1, MOST_LANES, floats=True),
-                last.speed_limit if speed_limit is None else positive("speed_limit", speed_limit),
-            )
+        plan, last = self._plan, self._plan.sections[-1]
+        section = Section(
+            self.length,
+            last.lanes if lanes is None else whole("lanes", lanes, 1, MOST_LANES, floats=True),
+            last.speed_limit if speed_limit is None else positive("speed_limit", speed_limit),
         )
+        if one_of("side", side, ("left", "right")) == "left" and plan.built:
+            if any(each.join and each.join.section == len(plan.built) for each in plan.branches):
+                raise ArgumentError("After a join of length 0, lay road before changing its left.")
+            section.added_left = section.lanes - last.lanes
+        plan.begin(section)
         return self
 
     def ring(self, length: float | None = None) -> Road:
@@ -227,6 +233,8 @@ class Road:
         driver: Drivers = None,
     ) -> Road:
         """Let vehicles enter a lane here, at `speed` or else at the speed limit.
+
+        On a finished road, one that ends in a sink or is a ring, they enter at its start.
 
         `to` is the name of a sink or an exit, or a mapping of names to shares; by default, the
         last on the road. `first` is the time of the first arrival, or None for a random one.
@@ -552,6 +560,7 @@ class Road:
         lists what was left out.
 
         Options of `source`, such as `rate` and `poisson`, put a source in each lane that enters.
+        Calling `source` on the road puts one in a lane at its start.
 
         >>> world = Road.from_opendrive("e6.xodr", rate=900).world().run(60)  # doctest: +SKIP
         """

@@ -143,7 +143,8 @@ def _label(picture: Backdrop, plan: Plan, extent: tuple[float, float], on_the_ri
     margin = max(0.35 * high if long > _THIN * high else 0.04 * max(long, high), 2.0)
     names: dict[tuple[int, float, bool], list[str]] = {}
     for source in plan.sources:
-        place = plan.index_from(source.at), source.at, source.lane is None
+        at = plan.position_of(source)
+        place = plan.index_from(at), at, source.lane is None
         names.setdefault(place, []).append(source.name)
     for sink in plan.sinks:
         names.setdefault((plan.index_to(sink.at), sink.at, sink.on_ramp), []).append(sink.name)

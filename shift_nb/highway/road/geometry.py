@@ -66,7 +66,10 @@ class Segment:
 
 @dataclass
 class Section:
-    """`lanes` counts the through lanes. A `ramp`, "entry" or "exit", is one more on the right."""
+    """`lanes` counts the through lanes. A `ramp`, "entry" or "exit", is one more on the right.
+
+    At its start the road gains `added_left` lanes on the left, or loses them if that is negative.
+    """
 
     start: float
     lanes: int
@@ -75,6 +78,7 @@ class Section:
     merge_start: float = 0.0
     ramp_speed: float = 0.0
     segments: list[Segment] = field(default_factory=list)
+    added_left: int = 0
 
     @property
     def all_lanes(self) -> int:
@@ -218,9 +222,21 @@ class Plan:
         if not (built := self.built):
             return Pose(0.0, across, 0.0, 0.0)
         last = built[-1].segments[-1]
-        return last.pose(last.length, across)
+        return last.pose(last.length, across - self.adding_left * self.lane_width)
+
+    @property
+    def adding_left(self) -> int:
+        """The lanes that the next piece will have to the left of the last one's."""
+        last = self.sections[-1]
+        return 0 if last.segments else last.added_left
+
+    def position_of(self, source: Source) -> float:
+        """A source that follows the road's last sink, with no road after it, is at the start."""
+        ended = any(sink.at == self.length and not sink.on_ramp for sink in self.sinks)
+        return 0.0 if ended and source.at == self.length else source.at
 
     def begin(self, section: Section) -> None:
+        section.added_left += self.adding_left
         self.sections = [*self.built, section]
 
     @property

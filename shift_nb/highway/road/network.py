@@ -36,6 +36,7 @@ class Link:
     lanes: int
     up_lane: int = 0
     down_lane: int = 0
+    joins: bool = False
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ class Network:
             )
         if join:
             down = part.first + join.section
-            self.links.append(Link(child.last, down, arriving, down_lane=join.lane))
+            self.links.append(Link(child.last, down, arriving, down_lane=join.lane, joins=True))
             if fork:
                 jump = self.jumps[child.last] = meeting - origin - branch.plan.length
                 self._rejoined.append((range(child.first, len(self.sections)), down, jump))
@@ -158,7 +159,12 @@ def _through_links(part: Part) -> Iterator[Link]:
     built = plan.built
     for down in range(1, len(built) + plan.closed):
         up, down = down - 1, down % len(built)
-        lanes = [built[up].lanes, built[down].lanes]
-        lanes += [b.fork.lane for b in plan.branches if b.fork and b.fork.section == up]
-        lanes += [b.join.lane for b in plan.branches if b.join and b.join.section == down]
-        yield Link(part.first + up, part.first + down, min(lanes))
+        # Lanes are counted here as the upstream section counts them.
+        added = built[down].added_left
+        ends = [built[up].lanes, built[down].lanes - added]
+        ends += [b.fork.lane for b in plan.branches if b.fork and b.fork.section == up]
+        ends += [b.join.lane - added for b in plan.branches if b.join and b.join.section == down]
+        first = max(-added, 0)
+        if min(ends) <= first:
+            raise ArgumentError(f"No lane leads on at {built[down].start:g} m: all are dropped.")
+        yield Link(part.first + up, part.first + down, min(ends) - first, first, first + added)

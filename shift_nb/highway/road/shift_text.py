@@ -7,7 +7,7 @@ the road raise an error.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import accumulate, pairwise
 
 from shift_nb.errors import ArgumentError, CompileError
@@ -130,8 +130,9 @@ def _apportion(count: int, shares: Shares) -> list[int]:
 def _sections(network: Network) -> Iterator[str]:
     plan = network.plan
     stretches, offsets = network.offsets()
-    before = {link.down: link.up_lane * plan.lane_width for link in network.links if link.up_lane}
-    after = {link.up: link.down_lane * plan.lane_width for link in network.links if link.down_lane}
+    across = {link: (link.up_lane - link.down_lane) * plan.lane_width for link in network.links}
+    before = {link.down: y for link, y in across.items() if y and not link.joins}
+    after = {link.up: before.get(link.down, 0) - y for link, y in across.items() if link.joins}
     for i, section in enumerate(network.sections):
         yield _create(
             "Section",
@@ -239,6 +240,7 @@ def _place(part: Part, at: float) -> Place:
 
 
 def _source(network: Network, part: Part, source: Source) -> str:
+    source = replace(source, at=part.plan.position_of(source))
     if source.at >= part.plan.length:
         raise ArgumentError(f"The source {source.name!r} is at the end: add road after it.")
     place = _place(part, source.at)

@@ -129,6 +129,12 @@ def test_a_ramp_a_block_and_the_lanes_are_dragged():
     assert user.calls[0]["lanes"] == 4
 
 
+def test_lanes_on_the_left_are_dragged_by_the_left_edge():
+    user = User(Road().straight(100).section(2, side="left").straight(100))
+    user.drag([2], "lanes", (100, -8))
+    assert user.calls[2] == {"call": "section", "lanes": 3, "side": "left"}
+
+
 def test_a_click_selects_the_piece_under_it():
     user = User(Road().straight(100).fork(Road().straight(50).arc(157, 100, "right")).straight(300))
     for at, path in [((50, 2), [1]), ((500, 2), [3]), ((419, 35), [2, 2]), ((50, 90), [0])]:

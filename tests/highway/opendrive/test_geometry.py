@@ -8,7 +8,7 @@ from highway.xodr import apart, cubic, geometry, lane, lanes_of, load, points, r
 from scipy.integrate import quad
 from scipy.special import fresnel
 
-from shift_nb.highway import measures
+from shift_nb.highway import Road, measures
 from shift_nb.highway.road.calls import calls_of, plan_of
 
 T = np.linspace(0, 1, 8001)
@@ -136,15 +136,29 @@ def test_a_lane_counts_where_its_taper_is_wide_enough(file):
     assert "the tapers of lanes" in warning
 
 
-def test_for_a_lane_that_opens_on_the_left_the_road_moves_over(file):
-    taper = {"c": 3 * 3.5 / 100**2, "d": -2 * 3.5 / 100**3}
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_a_lane_opens_or_closes_on_the_left_and_the_other_keeps_its_line(file, direction):
+    taper, rule = {"b": 0.035}, "RHT" if direction == "forward" else "LHT"
     lanes = cubic("laneOffset", 100, **taper) + cubic("laneOffset", 200, 3.5) + section(1)
     lanes += section(lane(-1, 0, **taper) + lane(-2), s=100) + section(2, s=200)
-    found, warning = load(file, road(geometry(300), lanes))
-    u = np.clip(3 * T - 1, 0, 1)
-    assert apart(points(found, lanes=False), curve(300 * T, 3.5 * u**2 * (3 - 2 * u))) < 0.105
-    assert lanes_of(found) == [(0, 1), (200, 2)]
-    assert "it is always the right" in warning and "lies up to 1." in warning
+    if direction == "backward":
+        # Keeping left, the driver has the outer lane on the left.
+        lanes = section(1) + section(lane(-1) + lane(-2, 0, **taper), s=100) + section(2, s=200)
+    found, warning = load(file, road(geometry(300), lanes, rule=rule))
+    x = 179 + 121 * T
+    width = np.minimum(0.035 * (x - 100), 3.5)
+    extra = curve(x, width / 2 if direction == "forward" else -3.5 - width / 2)
+    assert apart(points(found), np.vstack([curve(300 * T, -1.75), extra])) < 0.38
+    assert lanes_of(found) == ([(0, 1), (179, 2)] if direction == "forward" else [(0, 2), (121, 1)])
+    assert [piece["call"] for piece in pieces(found)] == ["straight"] * 2
+    assert "lies up to 0.37" in warning
+
+
+def test_source_puts_traffic_at_the_start_of_an_imported_road(file, tmp_path):
+    found, _ = load(file, road(geometry(200, hdg=1), section(2)))
+    found = Road.load(found.source(rate=600).source(rate=600, lane=1).save(tmp_path / "road.json"))
+    totals = measures(found.world().run(11))
+    assert (totals["created"], totals["exited"], totals["crashed"]) == (4, 2, 0)
 
 
 def test_speed_limits_and_friction(file):

@@ -165,6 +165,14 @@ def test_a_branch_that_comes_back_does_so_again(file):
     assert apart(points(found), points(written)) < 0.03
 
 
+def test_lanes_that_change_on_the_left_come_back_so(file):
+    written = Road().arc(100, 200).section(3, side="left").arc(100, 200, "right")
+    written.section(2, side="left").section(3).straight(100).fork(Road().straight(50)).straight(50)
+    found, warning = load(written.to_opendrive(file), road=1)
+    assert (lanes_of(found), warning) == (lanes_of(written), "")
+    assert apart(points(found), points(written)) < 0.03
+
+
 def test_ramps_come_back_as_ramps(file):
     found, _ = load(katy_road().to_opendrive(file), rate=500)
     ramps = [(c["call"], c["length"]) for c in calls_of(found) if c["call"] in ("entry", "exit")]

@@ -3,6 +3,7 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -91,6 +92,25 @@ def test_a_road_that_joins_is_placed_and_renamed():
     assert measures(world)["crashed"] == measures(world)["dropped"] == 0
 
 
+def test_lanes_keep_their_line_where_others_come_and_go_on_the_left():
+    road = Road(lanes=2).source(1, to="end").source(1, lane=1, to="off").straight(100)
+    road.section(3, side="left").fork(Road().straight(100).sink("off"), length=0)
+    road.straight(100).section(1, side="left")
+    road.join(Road().source(1, to="end").straight(50), length=0).straight(100).sink("end")
+    world = road.world().run(15)
+    lines = world.trace("VREP").groupby("id").gyp.agg(["min", "max"])
+    assert lines.to_numpy() == approx([[2, 2], [6, 6], [6, 6]] * np.ones(2), abs=1e-6)
+    assert measures(world)["exited"] == 3
+
+
+def test_vehicles_leave_a_lane_that_ends_on_the_left():
+    road = Road(lanes=2).source(400).source(400, lane=1).straight(500).section(1, side="left")
+    world = road.straight(200).sink().world().run(45)
+    assert world.trace("VREP").query("gxp > 500").gyp.between(4, 8).all()
+    totals = measures(world)
+    assert (totals["crashed"], totals["dropped"]) == (0, 0) and totals["exited"] >= 4
+
+
 @pytest.mark.parametrize(
     ("mistake", "reason"),
     [
@@ -123,6 +143,9 @@ def test_a_mistake_is_refused_and_changes_nothing(mistake, reason):
         (lambda: Road().ring(), "no road to close"),
         (lambda: Road().ring(200).straight(10), "closed"),
         (lambda: Road().ring(200).vehicles(40), "do not fit"),
+        (lambda: Road().straight(9).section(2, side="left").straight(9).ring(), "right only"),
+        (lambda: Road().straight(9).section(2).section(1, side="left").straight(9), "No lane"),
+        (lambda: Road().straight(9).join(bypass(), length=0).section(1, side="left"), "its left"),
         (lambda: Road().straight(9).join(), "No branch has left"),
         (lambda: Road().straight(9).join(bypass(), length=0), "lay road with all its lanes"),
         (
