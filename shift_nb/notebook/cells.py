@@ -21,19 +21,24 @@ from shift_nb.syntax.macros import Macro
 from shift_nb.syntax.preprocessor import Context
 
 Key = tuple[Hashable, ...]
+Defines = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
 class Typed:
-    """A cell or a loaded file as the user gave it. `id` stays the same when it is run again."""
+    """A cell or a loaded file as the user gave it. `id` stays the same when it is run again.
+
+    `defines` is the one in use of the `readings` of its -D options.
+    """
 
     id: Hashable
     label: str
     text: str
     file: Path | None
     directory: Path
-    defines: tuple[tuple[str, str], ...] = ()
+    defines: Defines = ()
     include_path: tuple[Path, ...] = ()
+    readings: tuple[Defines, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,15 @@ class Cells:
         kept = {id: each.yielding_to(new) for id, each in others.items()}
         order = tuple(dict.fromkeys([*self.order, typed.id]))
         return Cells(_reparse({**kept, typed.id: new}, wanted), order)
+
+    def read_as(self, chosen: Mapping[Hashable, Defines]) -> Cells:
+        """These cells, with that reading of the options of some."""
+        cells = dict(self.parsed)
+        for id, each in self.parsed.items():
+            if (defines := chosen.get(id, each.typed.defines)) != each.typed.defines:
+                again = Parsed.read(replace(each.typed, defines=defines), each.sees)
+                cells[id] = replace(again, lost=each.lost)
+        return self if cells == self.parsed else Cells(_reparse(cells, ()), self.order)
 
     def without_cell(self, id: Hashable) -> Cells:
         return Cells(_reparse(self._others(id), ()), tuple(i for i in self.order if i != id))

@@ -6,18 +6,15 @@ IPython calls them with the cell's text. They parse the options and hand the tex
 from __future__ import annotations
 
 import inspect
-import re
 import sys
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import IPython
 from IPython.core.magic import Magics, cell_magic, line_magic, magics_class, no_var_expand
 
-from shift_nb.compiler.compile_options import macro_text
-from shift_nb.errors import ArgumentError, CompileError
+from shift_nb.errors import ArgumentError
 from shift_nb.notebook.cells import Typed
 from shift_nb.notebook.hints import shift_as_python
 from shift_nb.notebook.magic_arguments import absolute
@@ -106,32 +103,9 @@ class ShiftMagics(Magics):
         # Where the front end sends no cell id, only the same file or text is the same cell.
         id = (self._cell_id, self._calls) if self._cell_id else (options.name, file or text)
         folder = file.parent if file else Path.cwd()
-        given = tuple(options.defines), tuple(options.include_path)
-        typed = Typed(id, label, text, file, folder, *given)
-        try:
-            self.session.run(options.name, typed)
-        except CompileError:
-            if not self._run_with_dollar_variables(options.name, typed):
-                raise
-
-    def _run_with_dollar_variables(self, name: str, typed: Typed) -> bool:
-        """`-D N=$n` is IPython's other way to pass Python's `n`. It holds where no symbol fits."""
-        variables = self._variables()
-
-        def value(symbol: re.Match[str]) -> str:
-            return (
-                macro_text(symbol[0], variables[symbol[1]]) if symbol[1] in variables else symbol[0]
-            )
-
-        try:
-            defines = tuple((key, re.sub(r"\$(\w+)", value, text)) for key, text in typed.defines)
-            if defines == typed.defines:
-                return False
-            self.session.run(name, replace(typed, defines=defines))
-        except (ArgumentError, CompileError):
-            return False
-        print("Note: no symbol fits here, so -D took $name as Python's. {name} always does.")
-        return True
+        readings, folders = options.readings, tuple(options.include_path)
+        typed = Typed(id, label, text, file, folder, readings[0], folders, readings)
+        self.session.run(options.name, typed)
 
     def _variables(self) -> dict[str, Any]:
         """The notebook's, and those of a function that calls the magic."""

@@ -13,6 +13,7 @@ import sys
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice, product
 from typing import Any
 from weakref import WeakSet
 
@@ -24,6 +25,7 @@ from shift_nb.notebook.hints import python_as_shift
 from shift_nb.syntax.keywords import KEYWORDS
 
 _NOTED_NAMES = 8
+_READINGS = 32
 
 
 @dataclass
@@ -56,13 +58,13 @@ class Session:
         old, before = self.model(name), self.cells(name)
         wanted = access.open_names(old) if old else set()
         try:
-            cells = before.with_cell(typed, wanted)
-            model = self._compile(cells)
+            cells, model = self._best_reading(before, typed, wanted)
         except CompileError as error:
             if not typed.file and (advice := python_as_shift(error)):
                 error.add_note(advice)
             error.add_note(_unchanged(name, error, typed, before) if old else "No model was made.")
             raise
+        typed = cells.parsed[typed.id].typed
         self._leave_other_models(name, typed.id)
         self._publish(name, cells, model, outdates=not _repeats(typed, before, cells))
         parsed = cells.parsed[typed.id]
@@ -104,6 +106,31 @@ class Session:
 
     def _compile(self, cells: Cells) -> Model:
         return Model(cells.definitions, namespace=self._namespace, context=cells.context)
+
+    def _best_reading(self, before: Cells, typed: Typed, wanted: set[str]) -> tuple[Cells, Model]:
+        """The first reading of all cells' -D options that compiles with fewest undefined names.
+
+        Whether `-D N=$n` means a symbol may show only in a later cell, which uses the macro.
+        """
+        everyone = {id: each.typed for id, each in before.parsed.items()} | {typed.id: typed}
+        choices = {id: each.readings for id, each in everyone.items() if each.readings[1:]}
+        # The present choices come last, so that the limit cannot exclude them.
+        present = tuple(everyone[id].defines for id in choices)
+        found, errors = [], []
+        for reading in dict.fromkeys([*islice(product(*choices.values()), _READINGS), present]):
+            chosen = dict(zip(choices, reading, strict=True))
+            own = replace(typed, defines=chosen.pop(typed.id, typed.defines))
+            try:
+                cells = before.read_as(chosen).with_cell(own, wanted)
+                found.append((cells, self._compile(cells)))
+            except CompileError as error:
+                errors.append(error)
+                continue
+            if not access.undefined_names(found[-1][1]):
+                break
+        if not found:
+            raise min(errors, key=lambda error: len(error.problems))
+        return min(found, key=lambda each: len(access.undefined_names(each[1])))
 
     def _leave_other_models(self, name: str, id: Hashable) -> None:
         """A cell that now names another model takes its definitions with it."""

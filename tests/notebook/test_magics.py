@@ -1,4 +1,5 @@
 import itertools
+import math
 import pickle
 import re
 from random import Random
@@ -352,6 +353,13 @@ def test_a_model_cannot_take_the_name_of_a_type(run):
         ("${word}", "symbol", "slow"),
         ("{n} -D M=$fast // starts in $idle", "number", 3),
         ("$n", "number", 3),
+        ("$n -D M=$idle", "number", 3),
+        ("$np.pi", "number", math.pi),
+        ("$mode", "symbol", "idle"),
+        ("$word", "symbol", "word"),
+        ("{7}", "number", 7),
+        ("1e{xs[1]}", "number", 0.01),
+        ("{xs.pop()}+{len(xs)}", "number", -1),
         ("{n + 1}", "number", 4),
         ("'{n} + 1'", "number", 4),
         ("{n / 7:.2f}", "number", 0.43),
@@ -374,10 +382,26 @@ def test_a_model_cannot_take_the_name_of_a_type(run):
         ("{[word, '$fast']}", "array(symbol)", ["slow", "fast"]),
     ],
 )
-def test_a_macros_value_is_shift_with_python_in_braces(run, values, value, kind, expected):
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["%%shift -D V=VALUE\nglobal number other := 5; global KIND v := V;"],
+        ["%%shift -D V=VALUE\nglobal number other := 5;", "%%shift\nglobal KIND v := V;"],
+    ],
+    ids=["same cell", "later cell"],
+)
+def test_a_macros_value_is_shift_with_python_in_braces(run, values, value, kind, expected, cells):
     run("import numpy as np; n, fast, word, xs, table = 3, 30, 'slow', [1, -2], {'a b': -2}")
-    run(f"%%shift -D V={value}\nglobal number other := 5; global {kind} v := V;")
+    run("mode = '$idle'")
+    for cell in cells:
+        run(cell.replace("VALUE", value).replace("KIND", kind))
     assert values()["v"] == expected
+
+
+def test_a_dollar_name_in_a_directive_is_pythons(run, values):
+    run("n = 3")
+    run("%%shift -D N=$n\n#if N > 2\nglobal number many := 1;\n#endif")
+    assert values() == {"many": 1}
 
 
 @pytest.mark.parametrize(("value", "said"), [("{1 / 0}", "division"), ("{len}", "finite number")])
