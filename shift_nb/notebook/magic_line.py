@@ -109,7 +109,7 @@ class MagicLine(ArgumentParser):
 
 def _as_in_ipython(line: str, evaluate: Evaluate) -> str:
     """IPython's expansion of a magic's line, except that True becomes SHIFT's `true`."""
-    formatter, parts = DollarFormatter(), []
+    formatter, parts = DollarFormatter(), list[str]()
     for text, source, more, conversion in formatter.parse(line):
         value = "" if source is None else evaluate(f"{source}:{more}" if more else source)
         shown = format(formatter.convert_field(value, conversion))
