@@ -130,12 +130,12 @@ def _add_world_options(parser: ArgumentParser) -> Any:
     _add_model_options(parser)
     # Options that are left out keep World's own defaults.
     world = parser.add_argument_group("the world's options", argument_default=SUPPRESS)
-    world.add_argument("--dt", type=float, help="the step")
+    world.add_argument("--dt", type=float, help="the spacing of samples; alone, the step of RK4")
     world.add_argument("--seed", type=int, help="of the random numbers")
     world.add_argument("--events", choices=("locate", "grid"))
-    world.add_argument("--method", choices=("rk4", "rk45"))
-    world.add_argument("--rtol", type=float, help="relative tolerance of rk45")
-    world.add_argument("--atol", type=float, help="absolute tolerance of rk45")
+    world.add_argument("--method", choices=("auto", "stiff", "rk45", "rk4"))
+    world.add_argument("--rtol", type=float, help="relative tolerance of a step")
+    world.add_argument("--atol", type=float, help="absolute tolerance of a step")
     world.add_argument("--engine", choices=("auto", "native", "python"))
     return world
 

@@ -35,3 +35,10 @@ def single(body, **options):
 
 def times(world):
     return world.transitions.time.tolist()
+
+
+def count_work(world):
+    """A function that gives the work that the kernel has counted since, whatever the clock says."""
+    run = world._simulation.k.run
+    run.work, run.budget = 0, 2**62
+    return lambda: run.work

@@ -7,11 +7,14 @@ and the compiler's types. No object of the engine passes, so it can change witho
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from shift_nb.engine.recording.history import Selection
 
 if TYPE_CHECKING:
     from threading import RLock
@@ -71,19 +74,8 @@ def trace(
     Every nth regular sample is kept, so as to give about `most_rows` rows. So are all jumps,
     creations and exits among them.
     """
-    rows = world.trace(name, since=since)
-    if columns is not None:
-        rows = rows[[each for each in rows.columns if each in RESERVED or each in columns]]
-    if ids is not None:
-        rows = rows[rows["id"].isin(ids)]
-    if until is not None:
-        rows = rows[rows["time"] <= until]
-    if most_rows is not None and len(rows) > most_rows:
-        jump = rows.duplicated(["time", "id"], keep=False) | ~rows.duplicated("id")
-        jump |= rows["state"] == "exit"
-        kept = rows["time"][~jump].unique()[:: -(-len(rows) // most_rows)]
-        rows = rows[jump | rows["time"].isin(kept)]
-    return rows.reset_index(drop=True)
+    wanted = Selection(since, math.inf if until is None else until, ids, most_rows)
+    return world._trace(name, wanted, columns)
 
 
 def thinning(world: World) -> int:
@@ -119,7 +111,7 @@ def with_draws(model: Model, draws: Iterable[float], **world_options: Any) -> Wo
 
 
 def type_of(handle: Handle) -> ComponentType:
-    return handle._component.mode.shape.type
+    return handle._component.type
 
 
 def definition_of(model_type: ModelType) -> ComponentType:

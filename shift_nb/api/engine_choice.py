@@ -39,9 +39,9 @@ def _llvmlite_fault() -> str | None:
             return f"llvmlite {version} is too old"
         # Where memory may not be executed, as under some SELinux policies, a call would crash.
         import_module("llvmlite.binding").check_jit_execution()
-        from shift_nb.engine.llvm.jit import Code
+        from shift_nb.engine.llvm.jit import Code, assemble
 
-        code = Code("define i64 @answer() { ret i64 42 }", ["answer"], False)
+        code = Code(assemble("define i64 @answer() { ret i64 42 }", True), ["answer"])
         if ctypes.CFUNCTYPE(ctypes.c_int64)(code.addresses["answer"])() != 42:
             return "llvmlite compiles wrongly"
     except Exception as error:  # a damaged installation may raise anything

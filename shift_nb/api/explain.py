@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 from shift_nb.api.handles import format_value
 from shift_nb.compiler import typed
-from shift_nb.engine.discrete.component import Component, Joint, Move, Tie
 from shift_nb.engine.faults import Fault
+from shift_nb.engine.inquiry import Inquiry, Move
+from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.simulation import Simulation
 
 DEEPEST = 4
@@ -49,101 +49,95 @@ READY = "ready: it can be taken now"
 
 
 def explain(sim: Simulation, c: Component) -> Explanation:
-    if not c.mode.live:
-        return Explanation(f"{c} has exited, and takes no more transitions.", ())
-    subject = f"{c} is in state {c.mode.name} at time {sim.clock.now:.10g}"
-    if not c.mode.moves:
+    who, group = sim.host.who(c), sim.host.group_of(c)
+    if group.exited:
+        return Explanation(f"{who} has exited, and takes no more transitions.", ())
+    subject = f"{who} is in state {who.state} at time {sim.time:.10g}"
+    if not group.transitions:
         return Explanation(f"{subject}, and no transition leaves that state.", ())
-    sim.agenda.catch_up()
-    inquiry = Inquiry(sim)
-    reasons = tuple((_title(c, move), tuple(inquiry.about(c, move))) for move in c.mode.moves)
-    return Explanation(f"{subject}.", reasons)
-
-
-def _title(c: Component, move: Move) -> str:
-    transition = move.transition
-    labels = f" {{{', '.join(map(str, transition.labels))}}}" if transition.labels else ""
-    return f"{c.mode.name} -> {transition.target}{labels} (line {transition.place.line})"
+    reasons = Reasons(sim, c)
+    found = ((reasons.title(c, m), tuple(reasons.about(c, m))) for m in reasons.ask.moves(c))
+    return Explanation(f"{subject}.", tuple(found))
 
 
 def _text(node: typed.Expression) -> str:
     return " ".join(node.place.text.split())
 
 
-class Inquiry:
-    def __init__(self, sim: Simulation) -> None:
-        self.sim, self.network, self.search = sim, sim.network, sim.agenda.search
+class Reasons:
+    def __init__(self, sim: Simulation, c: Component) -> None:
+        self.host, self.ask = sim.host, Inquiry(sim, c)
+
+    def title(self, c: Component, move: Move) -> str:
+        transition = move.source
+        if not transition:
+            return "its connection"
+        labels = f" {{{', '.join(map(str, transition.labels))}}}" if transition.labels else ""
+        target = "stay" if transition.stays else transition.target
+        return f"{self.host.who(c).state} -> {target}{labels} (line {transition.place.line})"
 
     def about(self, c: Component, move: Move) -> list[str]:
         try:
-            if self.search.starting_at(c, [move]):
+            if self.ask.is_ready(c, move):
                 return []
             return list(self._obstacles(c, move, (c,))) or [
                 "each partner is ready, but their transitions do not fit together"
             ]
         except Fault as fault:
-            return [f"it fails, for {fault.who}: {fault.complaint}"]
+            return [f"it fails, for {fault.who}: {fault.problem}"]
 
     def _obstacles(self, c: Component, move: Move, path: tuple[Component, ...]) -> Iterator[str]:
-        if move.guard and move.transition.guard and move.guard(c) is None:
-            yield from self._unmet(c, move.transition.guard, True)
-        for tie in move.ties:
-            yield from self._tie(c, tie, path)
-        for event in move.own:
-            listeners = self.network.listeners(c, event)
-            if not listeners and c.mode.shape.type.events.get(event):
-                yield f"{event} is open, so it needs a listener, and it has none"
-            others = [each for each in listeners if each not in path]
+        if move.source and move.source.guard and self.ask.guard_is_false(c, move):
+            yield from self._unmet(c, move.source.guard, True)
+        for label, members in self.ask.named(c, move):
+            yield from self._label(c, label, members, path)
+        for event in (label.event for label in move.labels if move.source and not label.through):
+            yield from self._unheard(c, event)
+            others = [each for each in self.ask.listeners(c, event) if each not in path]
             yield from _first([self._partner(each, c, event, path) for each in others])
 
-    def _tie(self, c: Component, tie: Tie, path: tuple[Component, ...]) -> Iterator[str]:
-        held, name = self.network.through(c, tie), tie.slot.name if tie.slot else "self"
-        members = list(held) if tie.mode in ("one", "all") else [held]
-        if None in members and tie.mode != "one":
-            yield f"the link {name} is nil" if held is None else f"{name} contains nil"
-        members = [member for member in members if member]
-        if tie.mode == "one" and not members:
-            yield f"the set {name} is empty, so there is no one to take {tie.event}"
-        if (
-            c in members
-            and c.mode.shape.type.events.get(tie.event)
-            and not self.network.listeners(c, tie.event)
-        ):
-            yield f"{tie.event} is open, so it needs a listener, and it has none"
-        found = [None if m in path else self._partner(m, m, tie.event, path) for m in members]
-        if tie.mode != "one":
+    def _unheard(self, c: Component, event: str) -> Iterator[str]:
+        if self.host.group_of(c).shape.type.events.get(event) and not self.ask.listeners(c, event):
+            yield f"{event} is open, so it needs a listener, and it has none"
+
+    def _label(
+        self, c: Component, label: typed.Label, held: list[Component], path: tuple[Component, ...]
+    ) -> Iterator[str]:
+        name, event = label.through.name if label.through else "self", label.event
+        if not all(held) and label.mode != "one":
+            yield f"{name} contains nil" if label.mode == "all" else f"the link {name} is nil"
+        members = [member for member in held if member]
+        if label.mode == "one" and not members:
+            yield f"the set {name} is empty, so there is no one to take {event}"
+        if c in members:
+            yield from self._unheard(c, event)
+        found = [None if m in path else self._partner(m, m, event, path) for m in members]
+        if label.mode != "one":
             yield from _first(found)
         elif members and all(found):
-            yield f"no member of {name} can take {tie.event}"
+            yield f"no member of {name} can take {event}"
             yield from _first(found)
 
     def _partner(
         self, other: Component, speaker: Component, event: str, path: tuple[Component, ...]
     ) -> str | None:
         """Why `other` cannot join in the speaker's event, if it cannot."""
-        joint = isinstance(other, Joint)
-        who = f"{other}" if other is speaker else f"{other}, which listens to {event},"
-        if not other.mode.live:
+        name, group = self.ask.who(other), self.host.group_of(other)
+        who = name if other == speaker else f"{name}, which listens to {event},"
+        if group.exited:
             return f"{who} has exited"
-        moves = [
-            move
-            for move in other.mode.by_event.get(event, ())
-            if self.search.names(other, (move, (), (speaker,) * len(move.ties)), speaker, event)
-        ]
+        moves = [m for m in self.ask.moves(other) if self.ask.names(other, m, speaker, event)]
         if not moves:
-            return f"{who} is in state {other.mode.name}, which has no transition on {event}"
+            return f"{who} is in state {group.state.name}, which has no transition on {event}"
         if len(path) > DEEPEST:
-            ready = any(not move.guard or move.guard(other) is not None for move in moves)
-            return None if ready else f"{who} has a false guard"
+            held_back = all(self.ask.guard_is_false(other, move) for move in moves)
+            return f"{who} has a false guard" if held_back else None
         obstacles = [list(self._obstacles(other, move, (*path, other))) for move in moves]
         if not all(obstacles):
             return None
-        if joint:
-            return f"{event} is connected by {other} to other events, and {obstacles[0][0]}"
-        return f"{who} cannot take {_title(other, moves[0])}: {obstacles[0][0]}"
-
-    def _value(self, c: Component, node: typed.Expression) -> Any:
-        return self.sim.linker.expression(node, "a guard")(c)
+        if not moves[0].source:
+            return f"{event} is connected by {name} to other events, and {obstacles[0][0]}"
+        return f"{who} cannot take {self.title(other, moves[0])}: {obstacles[0][0]}"
 
     def _unmet(self, c: Component, node: typed.Expression, wanted: bool) -> Iterator[str]:
         """The smallest parts of a condition that keep it from being `wanted`, with their values."""
@@ -153,7 +147,7 @@ class Inquiry:
             blamed = False
             for operand in node.operands:
                 try:
-                    if bool(self._value(c, operand)) != wanted:
+                    if self.ask.value(c, operand) != wanted:
                         yield from self._unmet(c, operand, wanted)
                         blamed = True
                 except Fault:
@@ -174,7 +168,7 @@ class Inquiry:
             if fixed or node is root or not _closed(parts):
                 continue
             try:
-                value = self.sim.foreign.outward(self._value(c, node), node.type)
+                value = self.ask.value(c, node)
             except Fault:
                 continue
             symbol = node.type.kind == "symbol" and value

@@ -6,76 +6,109 @@ samples are copied into the columns.
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from shift_nb.api.access import RESERVED
-from shift_nb.compiler.typed import ValueType
-from shift_nb.engine.analysis.memory_layout import GROUP, ID, Shape, Slot
-from shift_nb.engine.discrete.component import Component
-from shift_nb.engine.recording.history import Rows, history
-from shift_nb.engine.recording.recorder import Recorder, frozen
-from shift_nb.engine.runtime.kernel_host import Array
+from shift_nb.engine.analysis.memory_layout import Shape, Slot
+from shift_nb.engine.kernel import access
+from shift_nb.engine.recording.history import History, Selection
+from shift_nb.engine.recording.recorder import Recorder
+from shift_nb.engine.runtime.arena import address_of
 from shift_nb.engine.simulation import Simulation
+from shift_nb.engine.subset.types import NIL
+
+Array = NDArray[Any]
 
 
 def components(sim: Simulation, shape: Shape) -> pd.DataFrame:
-    family = sim.study.layout.family(shape.type.name)
-    members = sim.store.census(family)
-    addresses = np.array([c.address for c in members], np.int64)
-    words = sim.machine.arrays["words"]
-    groups = words[addresses + GROUP]
+    sim.show()
+    k, tables = sim.k, sim.model.tables
+    members = sim.call(access.census, k, shape.first, shape.last)
+    ids, groups = np.zeros(members.count, np.int64), np.zeros(members.count, np.int64)
+    sim.call(access.export_heads, k, members, address_of(ids), address_of(groups))
     columns = {"state": _states(sim, groups)}
     for name, slot in _columns(shape).items():
         # A subtype has none of its parent's state variables.
-        absent = _absent(sim, shape, slot, groups)
+        absent, words = _absent(shape, slot, groups), np.zeros_like(ids)
+        only = tables.types[shape.number] if slot.variable.role == "state" else NIL
+        sim.call(access.export_column, k, members, only, tables.variables[slot], address_of(words))
+        sim.check()
         if slot.boxed:
-            pairs = zip(members, absent, strict=True)
-            columns[name] = _objects([None if gone else _held(sim, c, slot) for c, gone in pairs])
-            continue
-        values = words[np.where(absent, 0, addresses + slot.offset)]
-        if slot.kind == "link":
-            values = np.where(values, words[values + ID], -1)
-        columns[name] = _column(sim, slot, values, absent)
-    if len(family) > 1:
+            kind, pairs = slot.variable.type, zip(words.tolist(), absent, strict=True)
+            shown = [None if gone else sim.values.outward(word, kind, True) for word, gone in pairs]
+            columns[name] = _objects(shown)
+        else:
+            columns[name] = _column(sim, slot, words, absent)
+    sim.showing = False  # so that the next read frees the list of members
+    if len(sim.layout.family(shape.type.name)) > 1:
         columns["type"] = _types(sim, groups)
-    return pd.DataFrame(columns, index=pd.Index(words[addresses + ID], name="id"))
+    return pd.DataFrame(columns, index=pd.Index(ids, name="id"))
 
 
-def trace(sim: Simulation, recorder: Recorder, shape: Shape, since: float) -> pd.DataFrame:
-    family = sim.study.layout.family(shape.type.name)
-    recorded = recorder.slots[2 * shape.number + 1]
-    slots = {name: slot for name, slot in _columns(shape).items() if slot in recorded}
-    rows: Rows = history(recorder, sim.clock, family, list(slots.values()), since)
-    columns = {"time": rows.time, "id": rows.id, "state": _states(sim, rows.group)}
+def trace(
+    sim: Simulation,
+    recorder: Recorder,
+    shape: Shape,
+    wanted: Selection,
+    names: Collection[str] | None,
+) -> pd.DataFrame:
+    top = shape is sim.layout.top
+    family = [shape] if top else sim.layout.family(shape.type.name)
+    slots = {
+        n: s for n, s in _columns(shape).items() if s.recorded and (names is None or n in names)
+    }
+    with sim.all_jumps():
+        rows = History(recorder, sim.clock, wanted).rows(family, list(slots.values()))
+    columns = (
+        {"time": rows.time}
+        if top
+        else {"time": rows.time, "id": rows.id, "state": _states(sim, rows.group)}
+    )
     for (name, slot), values in zip(slots.items(), rows.columns, strict=True):
-        absent = _absent(sim, shape, slot, rows.group)
+        absent = _absent(shape, slot, rows.group)
         if not slot.boxed:
             columns[name] = _column(sim, slot, values, absent)
             continue
         versions, which = np.unique(values, return_inverse=True)
-        held = recorder.versions.values(versions.tolist())
-        table = _objects([_shown(sim, held[v], slot.variable.type) for v in versions.tolist()])
+        held = recorder.values_of(versions.tolist(), slot.variable.type)
+        table = _objects([held[version] for version in versions.tolist()])
         columns[name] = np.where(absent, _objects([None]), table[which])
     if len(family) > 1:
         columns["type"] = _types(sim, rows.group)
     return pd.DataFrame(columns, copy=False)
 
 
+def counts(sim: Simulation, shape: Shape) -> pd.DataFrame:
+    groups = [group for group in sim.layout.groups[shape.first : shape.last] if not group.exited]
+    names = list(dict.fromkeys(group.state.name for group in groups))
+    column_of = np.full(len(sim.layout.groups), -1)
+    column_of[[group.number for group in groups]] = [names.index(g.state.name) for g in groups]
+    when, columns, changes = sim.log.changes(column_of)
+    state = sim.k.recorder
+    times = sim.clock.of_steps(np.arange(state.tick) * state.every) if sim.recorder else when
+    times = np.union1d(times[times < sim.time - sim.clock.instant(sim.time)], [0.0, sim.time])
+    rows = np.searchsorted(times + 2 * sim.clock.instant(times), when)
+    table = np.zeros((len(times), len(names)), np.int64)
+    np.add.at(table, (rows, columns), changes)
+    return pd.DataFrame(table.cumsum(axis=0), pd.Index(times, name="time"), names)
+
+
 def transitions(sim: Simulation, last: int | None) -> pd.DataFrame:
-    rows, moves = sim.log.rows(last), list(sim.study.moves.in_order)
-    group, id_, code = rows[:, 1:].astype(np.int64).T
+    rows, moves = sim.log.rows(last), sim.info.moves.in_order
     return pd.DataFrame(
         {
-            "time": rows[:, 0],
-            "group": group,
-            "type": _texts([source.shape.type.name for source, _ in moves], code),
-            "id": id_,
-            "source": _texts([source.state.name for source, _ in moves], code),
-            "target": _texts([transition.target for _, transition in moves], code),
-            "events": _texts([", ".join(map(str, t.labels)) for _, t in moves], code),
+            "time": rows.time,
+            "group": rows.group,
+            "type": _texts([source.shape.type.name for source, _ in moves], rows.code),
+            "id": rows.id,
+            "source": _texts([source.state.name for source, _ in moves], rows.code),
+            "target": _texts([transition.target for _, transition in moves], rows.code),
+            "events": _texts([", ".join(map(str, t.labels)) for _, t in moves], rows.code),
         }
     )
 
@@ -91,7 +124,7 @@ def _columns(shape: Shape) -> dict[str, Slot]:
     return columns
 
 
-def _absent(sim: Simulation, shape: Shape, slot: Slot, groups: Array) -> Array:
+def _absent(shape: Shape, slot: Slot, groups: Array) -> Array:
     if slot.variable.role != "state":
         return np.zeros(len(groups), bool)
     return groups >= shape.first + len(shape.groups)
@@ -101,20 +134,10 @@ def _column(sim: Simulation, slot: Slot, words: Array, absent: Array) -> Any:
     if slot.kind == "link":
         return pd.arrays.IntegerArray(words, (words < 0) | absent)
     if slot.kind == "symbol":
-        return _texts(list(sim.study.symbols.in_order), np.where(absent, 0, words))
+        return _texts(list(sim.info.symbols.in_order), np.where(absent, 0, words))
     if slot.kind == "logical":
         return pd.arrays.BooleanArray(words != 0, absent) if absent.any() else words != 0
     return np.where(absent, np.nan, words.view(np.float64)) if absent.any() else words.view(float)
-
-
-def _held(sim: Simulation, component: Component, slot: Slot) -> Any:
-    return _shown(sim, frozen(sim.definitions.last_good(component, slot)), slot.variable.type)
-
-
-def _shown(sim: Simulation, value: Any, kind: ValueType) -> Any:
-    if kind.kind in ("set", "array"):
-        return tuple(_shown(sim, item, kind.element) for item in value or () if kind.element)
-    return value if kind.kind == "link" else sim.foreign.outward(value, kind)
 
 
 def _objects(values: list[Any]) -> Array:
@@ -126,8 +149,8 @@ def _texts(names: list[Any], codes: Array) -> Any:
 
 
 def _states(sim: Simulation, groups: Array) -> Any:
-    return _texts([group.state.name for group in sim.study.layout.groups], groups)
+    return _texts([group.state.name for group in sim.layout.groups], groups)
 
 
 def _types(sim: Simulation, groups: Array) -> Any:
-    return _texts([group.shape.type.name for group in sim.study.layout.groups], groups)
+    return _texts([group.shape.type.name for group in sim.layout.groups], groups)

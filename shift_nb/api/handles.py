@@ -8,21 +8,37 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, MutableMapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
+from weakref import WeakValueDictionary
 
 from shift_nb.api.display import fetch_view
+from shift_nb.compiler.typed import ComponentType
 from shift_nb.engine.analysis.memory_layout import Shape, Slot
-from shift_nb.engine.discrete.component import Component
-from shift_nb.engine.simulation import Simulation
+from shift_nb.engine.kernel.discrete.collector import is_reachable
+from shift_nb.engine.kernel.state.components import Component
+from shift_nb.engine.runtime.diagnosis import source_of
 from shift_nb.errors import ArgumentError, ShiftError, UnknownNameError
 from shift_nb.suggestions import unknown
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
+    from shift_nb.engine.simulation import Simulation
 
 
 def variables(shape: Shape) -> dict[str, Slot]:
     return {slot.name: slot for slot in shape.slots if not slot.variable.hidden}
+
+
+@dataclass
+class Identity:
+    """Which component a handle is on. While one lives, that component is not freed."""
+
+    id: int
+    type: ComponentType
+
+    def __str__(self) -> str:
+        return f"{self.type.name} {self.id}"
 
 
 class VariableAccess:
@@ -32,6 +48,7 @@ class VariableAccess:
         self.world = world
         self.lock = world._lock
         self._names: dict[Shape, dict[str, Slot]] = {}
+        self._identities: WeakValueDictionary[tuple[int, str], Identity] = WeakValueDictionary()
 
     @property
     def simulation(self) -> Simulation:
@@ -39,7 +56,11 @@ class VariableAccess:
         return self.world._simulation
 
     def wrap(self, component: Component) -> Handle:
-        return Handle(self, component)
+        id, kind = component.id, self.simulation.host.group_of(component).shape.type
+        return Handle(self, self._identities.setdefault((id, kind.name), Identity(id, kind)))
+
+    def held(self) -> Iterator[Component]:
+        return filter(None, (self.simulation.find(id) for id, _ in list(self._identities)))
 
     def unwrap(self, value: object) -> Component | None:
         """A link may be given as a handle or as an id."""
@@ -53,16 +74,19 @@ class VariableAccess:
         return None
 
     def find(self, id: int) -> Component:
-        store = self.simulation.store
-        if id >= 0 and (component := store.find(id)):
+        sim = self.simulation
+        count = sim.k.store.next_id
+        if not 0 <= id < count:
+            made = f"The ids so far run from 0 to {count - 1}." * (count > 0)
+            raise UnknownNameError(f"There is no component {id}. {made}".strip())
+        # When an exited component is freed must not show.
+        component = sim.find(id)
+        if component and (not component.state.exited or sim.call(is_reachable, sim.k, component)):
             return component
-        if 0 <= id < store.next_id:
-            raise UnknownNameError(
-                f"Component {id} has exited and nothing links to it any more. "
-                "Its history is in world.trace(...) and world.transitions."
-            )
-        made = f"The ids so far run from 0 to {store.next_id - 1}." * (store.next_id > 0)
-        raise UnknownNameError(f"There is no component {id}. {made}".strip())
+        raise UnknownNameError(
+            f"Component {id} has exited and nothing links to it any more. "
+            "Its history is in world.trace(...) and world.transitions."
+        )
 
     def slot(self, shape: Shape, name: object) -> Slot:
         if shape not in self._names:
@@ -73,32 +97,30 @@ class VariableAccess:
         owner = f"{shape.type.name} has no variable" if shape.number else "There is no global"
         raise unknown(owner, name, names)
 
-    def convert(self, slot: Slot, value: object) -> Any:
+    def convert(self, slot: Slot, value: object) -> int:
         try:
-            return self.simulation.foreign.inward(value, slot.variable.type)
+            return self.simulation.values.inward(value, slot.variable.type)
         except TypeError as error:
             raise ArgumentError(f"Cannot set {slot.name}: {error}.") from None
 
     def read(self, component: Component, name: object) -> Any:
-        sim, slot = self.simulation, self.slot(component.mode.shape, name)
-        if slot.computed:
-            with sim.working():
-                return sim.foreign.outward(
-                    sim.definitions.value(component, slot), slot.variable.type
-                )
-        return sim.foreign.outward(sim.definitions.stored(component, slot), slot.variable.type)
+        sim = self.simulation
+        slot = self.slot(sim.host.group_of(component).shape, name)
+        with sim.working():
+            return sim.read(component, slot)
 
     def write(self, component: Component, name: object, value: object) -> None:
         with self.world._changing() as sim:
-            slot = self.slot(component.mode.shape, name)
-            if not component.mode.live:
-                raise ShiftError(f"{component} has exited, and keeps its last values.")
-            if source := sim.definitions.source(component, slot):
-                place = source[1].place
+            group, who = sim.host.group_of(component), sim.host.who(component)
+            slot = self.slot(group.shape, name)
+            if group.exited:
+                raise ShiftError(f"{who} has exited, and keeps its last values.")
+            if source := source_of(sim.host, component, slot):
                 raise ShiftError(
-                    f"Cannot set {slot.name} of {component}: line {place.line} defines it.\n"
-                    f"{place.excerpt()}"
+                    f"Cannot set {slot.name} of {who}: line {source.place.line} defines it.\n"
+                    f"{source.place.excerpt()}"
                 )
+            sim.begin_edit()
             sim.write(component, slot, self.convert(slot, value))
             self.world._edited = True
 
@@ -117,24 +139,21 @@ class Handle:
     """
 
     __slots__ = ("_access", "_component")
-    _component: Component
+    _component: Identity
     _access: VariableAccess
 
-    def __init__(self, access: VariableAccess, component: Component) -> None:
+    def __init__(self, access: VariableAccess, component: Identity) -> None:
         object.__setattr__(self, "_access", access)
         object.__setattr__(self, "_component", component)
 
     def _current(self) -> Component:
         """After a reset or a restore, the component that a replay has made in this one's place."""
-        old, sim = self._component, self._access.simulation
-        found = sim.store.find(old.id)
-        if found is old:
-            return old
-        if found is None or found.mode.shape.type is not old.mode.shape.type:
+        identity, sim = self._component, self._access.simulation
+        found = sim.find(identity.id)
+        if not found or sim.host.group_of(found).shape.type is not identity.type:
             raise ShiftError(
-                f"{old} does not exist at time {sim.clock.now:g}: the world went back."
+                f"{identity} does not exist at time {sim.time:g}: the world went back."
             )
-        object.__setattr__(self, "_component", found)
         return found
 
     @property
@@ -143,12 +162,12 @@ class Handle:
 
     @property
     def type(self) -> str:
-        return self._component.mode.shape.type.name
+        return self._component.type.name
 
     @property
     def state(self) -> str:
         with self._access.lock:
-            return self._current().mode.name
+            return self._access.simulation.host.who(self._current()).state
 
     def __getitem__(self, name: str) -> Any:
         with self._access.lock:
@@ -172,7 +191,7 @@ class Handle:
     __iter__ = None
 
     def _ipython_key_completions_(self) -> list[str]:
-        return list(variables(self._component.mode.shape))
+        return list(variables(self._access.simulation.layout.shapes[self.type]))
 
     def __dir__(self) -> list[str]:
         return ["id", "state", "type", *self._ipython_key_completions_()]
@@ -221,11 +240,11 @@ class Globals(MutableMapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         with self._access.lock:
-            return self._access.read(self._access.simulation.store.top, name)
+            return self._access.read(self._access.simulation.k.top, name)
 
     def __setitem__(self, name: str, value: object) -> None:
         with self._access.lock:
-            self._access.write(self._access.simulation.store.top, name, value)
+            self._access.write(self._access.simulation.k.top, name, value)
 
     def __delitem__(self, name: str) -> None:
         raise ArgumentError("A global cannot be removed from a running world.")
@@ -237,7 +256,7 @@ class Globals(MutableMapping[str, Any]):
         return len(self._ipython_key_completions_())
 
     def _ipython_key_completions_(self) -> list[str]:
-        return list(variables(self._access.simulation.study.layout.top))
+        return list(variables(self._access.simulation.layout.top))
 
     def __repr__(self) -> str:
         return (

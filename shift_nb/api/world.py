@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -22,8 +22,8 @@ from shift_nb.api.handles import Globals, Handle, VariableAccess
 from shift_nb.api.model import Model, ModelType
 from shift_nb.api.progress import Progress
 from shift_nb.engine.analysis.memory_layout import Shape
-from shift_nb.engine.clock import Moment
-from shift_nb.engine.discrete.component import Participant
+from shift_nb.engine.kernel.state.kernel import Status
+from shift_nb.engine.recording.history import Selection
 from shift_nb.engine.simulation import Options, Simulation
 from shift_nb.engine.snapshot import State
 from shift_nb.errors import ArgumentError, ShiftError, warn
@@ -35,7 +35,10 @@ if TYPE_CHECKING:
 
 # A run comes up for air this often, in seconds.
 SLICE = 0.05
-MOST_STEPS = 2**53
+METHODS = ("auto", "stiff", "rk45", "rk4")
+DEFAULT_DT = 0.01
+# Steps of dt are counted where they are taken; elsewhere only floats set a limit.
+MOST_STEPS, MOST_SKIPPED_STEPS = 2**53, 1e40
 MOST_SAMPLES = 10_000
 
 
@@ -56,19 +59,22 @@ class World:
 
     Args:
         model: From a `%%shift` cell, `compile_model` or `load_model`.
-        dt: The step of `method="rk4"`, and of `step()`.
+        dt: The spacing of samples and of `step()`, 0.01 by default, and the step of "rk4".
         seed: Seeds the model's random numbers.
         events: With "locate" a transition happens at the instant its guard turns true. With
             "grid" guards are tested every `dt`.
-        method: "rk4", or "rk45", which chooses its own steps.
+        method: "auto" chooses its steps and its solver, and is the default unless `dt` or
+            events="grid" is given, which mean "rk4". "rk45" is explicit throughout, and "stiff"
+            implicit.
         record: True for a sample every `dt`, a sampling interval, or False for no traces.
         globals: Initial values by name, in place of the model's.
         engine: "native" compiles with llvmlite; "python" gives the same results more slowly;
             "auto" is native where llvmlite loads.
-        rtol, atol: The relative and absolute tolerances of "rk45".
+        rtol, atol: The relative and absolute tolerances of a step, for all methods but "rk4".
+            Without `atol`, each variable is held to its own scale.
         record_budget: The bytes of samples beyond which they are thinned.
 
-    >>> world = World(model, dt=0.1, globals={"gain": 2}).run(15)
+    >>> world = World(model, globals={"gain": 2}).run(15)
     >>> world["Ball"]
     """
 
@@ -76,15 +82,15 @@ class World:
         self,
         model: Model,
         *,
-        dt: float = 0.01,
+        dt: float | None = None,
         seed: int = 0,
         events: str = "locate",
-        method: str = "rk4",
+        method: str | None = None,
         record: bool | float = True,
         globals: Mapping[str, object] | None = None,
         engine: str = "auto",
         rtol: float = 1e-8,
-        atol: float = 1e-10,
+        atol: float | None = None,
         record_budget: float = 256 * 2**20,
     ) -> None:
         if not isinstance(model, Model):
@@ -93,7 +99,9 @@ class World:
                 "Make one with a %%shift cell, compile_model or load_model."
             )
         self._model, self._record = model, record
-        dt = arguments.positive("dt", dt)
+        if method is None:
+            method = "auto" if dt is None and events != "grid" else "rk4"
+        dt = DEFAULT_DT if dt is None else arguments.positive("dt", dt)
         interval = dt if record is True else None
         if not isinstance(record, bool):
             interval = arguments.positive("record, unless it is True or False,", record)
@@ -103,9 +111,9 @@ class World:
             dt,
             arguments.whole("seed", seed),
             arguments.one_of("events", events, ("locate", "grid")) == "locate",
-            arguments.one_of("method", method, ("rk4", "rk45")) == "rk45",
+            arguments.one_of("method", method, METHODS),
             arguments.number("rtol", rtol, 0),
-            arguments.positive("atol", atol),
+            None if atol is None else arguments.positive("atol", atol),
             interval,
             int(arguments.positive("record_budget", record_budget)),
             choose_engine(engine) == "native",
@@ -126,12 +134,11 @@ class World:
         self._simulation = sim = Simulation(
             self._program, self._options, self._functions, self._access
         )
-        top = sim.study.layout.top
+        top = sim.layout.top
         slots = [self._access.slot(top, name) for name in overrides]
         values = list(map(self._access.convert, slots, overrides.values()))
         with sim.working():
             sim.create(top, slots, values)
-            sim.publish()
         self._overrides = overrides
         self._beginning: Snapshot | None = None
         self._edited = False
@@ -160,7 +167,7 @@ class World:
 
     @property
     def method(self) -> str:
-        return "rk45" if self._options.adaptive else "rk4"
+        return self._options.method
 
     @property
     def record(self) -> bool | float:
@@ -174,7 +181,7 @@ class World:
     @property
     def time(self) -> float:
         with self._lock:
-            return self._simulation.clock.now
+            return self._simulation.time
 
     @property
     def globals(self) -> Globals:
@@ -184,7 +191,7 @@ class World:
     @contextmanager
     def _changing(self) -> Iterator[Simulation]:
         with self._lock:
-            if self._simulation.foreign.calling:
+            if self._simulation.calls.calling:
                 raise ShiftError(
                     "A function that the model calls may read handles, but not use the world."
                 )
@@ -220,8 +227,8 @@ class World:
         >>> world.step(10).time
         """
         with self._changing() as sim:
-            count = sim.k.count + min(arguments.whole("n", n), 2 * MOST_STEPS)
-            self._go(self._moment(sim.clock.of_steps(count)) if n else sim.clock.moment)
+            count = sim.clock.whole_steps(sim.time) + min(arguments.whole("n", n), 10**50)
+            self._go(self._moment(sim.clock.of_steps(count)) if n else sim.time)
         return self
 
     def next_transition(self, within: float | None = None) -> Self:
@@ -233,10 +240,11 @@ class World:
         """
         with self._changing() as sim:
             ahead = 100_000 * self.dt if within is None else within
-            before = sim.log.groups
+            before = sim.k.recorder.transitions
             stop = self._after(arguments.number("within", ahead, 0))
-            self._go(stop, None if within is None else False, bool)
-            if within is None and sim.log.groups == before:
+            with sim.goals(range(len(sim.info.moves))):
+                self._go(stop, None if within is None else False)
+            if within is None and sim.k.recorder.transitions == before:
                 message = f"No transition came within {ahead:g} s; within= says how far to look."
                 warn(message)
         return self
@@ -262,14 +270,17 @@ class World:
         with self._changing() as sim:
             goal = Goal(sim, self._model, condition, transition, event, state)
             stop = self._after(arguments.number("within", within, 0))
-            self._sliced(stop, None, lambda deadline: goal.pursue(stop, deadline))
+            self._note_beginning()
+            with goal.in_force():
+                self._sliced(stop, None, lambda deadline: goal.pursue(stop, deadline))
             return goal.met
 
     def _run_until(self, *, until: float, seconds: float, **which: str) -> bool:
         with self._changing() as sim:
             goal = Goal(sim, self._model, **which)
             self._note_beginning()
-            goal.pursue(self._moment(max(until, self.time)), time.perf_counter() + seconds)
+            with goal.in_force():
+                goal.pursue(self._moment(max(until, self.time)), time.perf_counter() + seconds)
             return goal.met
 
     def _advance(self, until: float, seconds: float) -> Self:
@@ -279,29 +290,26 @@ class World:
             sim.advance(self._moment(max(until, self.time)), time.perf_counter() + seconds)
         return self
 
-    def _after(self, duration: float) -> Moment:
+    def _after(self, duration: float) -> float:
         return self._moment(self.time + duration)
 
-    def _moment(self, seconds: float) -> Moment:
-        clock = self._simulation.clock
-        if not seconds / self.dt < MOST_STEPS:
+    def _moment(self, seconds: float) -> float:
+        clock, now = self._simulation.clock, self.time
+        counted = self.method == "rk4" or self.events == "grid"
+        if not seconds / self.dt < (MOST_STEPS if counted else MOST_SKIPPED_STEPS):
             raise ArgumentError(f"Time {seconds:g} is too many steps of {self.dt:g} away.")
-        if seconds < clock.now - clock.k.instant:
+        if seconds < now - clock.instant(now):
             raise ArgumentError(
-                f"The world is already at time {clock.now:g}, past {seconds:g}. "
+                f"The world is already at time {now:g}, past {seconds:g}. "
                 "To go back, use reset() or restore()."
             )
-        return clock.moment if seconds == clock.now else max(clock.at(seconds), clock.moment)
+        return now if seconds == now else max(clock.rounded(seconds), now)
 
-    def _go(
-        self,
-        stop: Moment,
-        progress: bool | None = None,
-        enough: Callable[[list[Participant]], bool] | None = None,
-    ) -> None:
-        self._sliced(stop, progress, lambda end: self._simulation.advance(stop, end, enough))
+    def _go(self, stop: float, progress: bool | None = None) -> None:
+        advance = self._simulation.advance
+        self._sliced(stop, progress, lambda deadline: advance(stop, deadline) != Status.PAUSED)
 
-    def _sliced(self, stop: Moment, progress: bool | None, work: Callable[[float], bool]) -> None:
+    def _sliced(self, stop: float, progress: bool | None, work: Callable[[float], bool]) -> None:
         if self._model._outdated() and not self._told_outdated:
             self._told_outdated = True
             warn(
@@ -309,13 +317,12 @@ class World:
                 "It goes on with the old code; make a new World for the new."
             )
         self._note_beginning()
-        clock = self._simulation.clock
-        bar = Progress(clock.now, clock.seconds(stop), progress)
+        bar = Progress(self.time, stop, progress)
         try:
             while not work(time.perf_counter() + SLICE):
-                bar.show(clock.now)
+                bar.show(self.time)
         finally:
-            bar.show(clock.now, last=True)
+            bar.show(self.time, last=True)
 
     def reset(self, *, globals: Mapping[str, object] | None = None) -> Self:
         """Start again with the same seed, and with new initial values for any `globals`.
@@ -338,7 +345,7 @@ class World:
         >>> world.run(10).restore(saved)
         """
         with self._changing() as sim:
-            return Snapshot(sim.clock.now, self, sim, State(sim), self._beginning, self._edited)
+            return Snapshot(sim.time, self, sim, State(sim), self._beginning, self._edited)
 
     def restore(self, snapshot: Snapshot) -> Self:
         """Go back, or forward, to a snapshot. From there the run repeats exactly.
@@ -358,7 +365,7 @@ class World:
         return self
 
     def _shape(self, name: object) -> Shape:
-        shapes = self._simulation.study.layout.shapes
+        shapes = self._simulation.layout.shapes
         name = name.name if isinstance(name, ModelType) else name
         if not isinstance(name, str) or name not in shapes:
             raise unknown("The model has no type", name, shapes)
@@ -369,7 +376,6 @@ class World:
         from shift_nb.api import frames
 
         with self._changing() as sim:
-            sim.publish()
             return frames.components(sim, self._shape(name))
 
     def __contains__(self, name: object) -> bool:
@@ -380,25 +386,59 @@ class World:
     def _ipython_key_completions_(self) -> list[str]:
         return list(self._program.types)
 
-    def trace(self, name: str | ModelType, *, since: float = 0.0) -> pd.DataFrame:
+    def trace(
+        self, name: str | ModelType, *, since: float = 0.0, jumps: bool = True
+    ) -> pd.DataFrame:
         """The history of a type: a row a component and sample, and one on each side of a jump.
 
-        `name` is the type or its name. `since` leaves out the rows before that time.
+        `name` is the type or its name, or "globals". `since` leaves out the rows before that time.
+        With `jumps=False` there are only the regular samples, each with every live component once,
+        as it is after any transitions at that time.
 
         >>> world.trace("Car", since=60).groupby("id").x.max()
+        >>> world.trace("Car", jumps=False).groupby("time").speed.mean()
         """
+        return self._trace(name, Selection(arguments.number("since", since, 0), jumps=bool(jumps)))
+
+    def _trace(
+        self, name: str | ModelType, wanted: Selection, columns: Collection[str] | None = None
+    ) -> pd.DataFrame:
         from shift_nb.api import frames
 
         with self._changing() as sim:
-            shape = self._shape(name)
+            of_globals = name == "globals" and name not in sim.layout.shapes
+            shape = sim.layout.top if of_globals else self._shape(name)
             if not sim.recorder:
                 raise ShiftError(
                     "This world keeps no traces, since it was made with record=False. "
                     "Use record=True, or a sampling interval such as record=0.5."
                 )
-            sim.publish()
-            since = arguments.number("since", since, 0)
-            return frames.trace(sim, sim.recorder, shape, since)
+            return frames.trace(sim, sim.recorder, shape, wanted, columns)
+
+    def counts(self, name: str | ModelType) -> pd.DataFrame:
+        """How many live components of a type were in each state: a column a state, indexed by time.
+
+        `name` is the type or its name. The rows are at the regular samples and at the present time,
+        after any transitions there. With record=False they are at each change.
+
+        >>> world.counts("Person").plot()
+        """
+        from shift_nb.api import frames
+
+        with self._changing() as sim:
+            return frames.counts(sim, self._shape(name))
+
+    @property
+    def statistics(self) -> dict[str, int]:
+        """What the run has cost so far. Steps and evaluations count once for each component.
+
+        "steps" is the sum of "rk4", "rk45" and "stiff", those that each solver has taken. "events"
+        are the instants with transitions, and "switches" the changes located inside flows.
+
+        >>> world.run(10).statistics["rejected"]
+        """
+        with self._lock:
+            return self._simulation.statistics()
 
     @property
     def transitions(self) -> pd.DataFrame:
@@ -421,6 +461,7 @@ class World:
         with self._changing() as sim:
             shape = self._shape(name)
             slots = [self._access.slot(shape, variable) for variable in values]
+            sim.begin_edit()
             given = list(map(self._access.convert, slots, values.values()))
             self._edited = True
             return self._access.wrap(sim.create(shape, slots, given))
@@ -579,10 +620,9 @@ class World:
     def __repr__(self) -> str:
         with self._lock:
             sim = self._simulation
-            shapes = sim.study.layout.shapes.items()
-            counts = {name: sum(1 for _ in sim.store.members(shape)) for name, shape in shapes}
+            counts = {name: sim.population(shape) for name, shape in sim.layout.shapes.items()}
             live = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-            taken = f"{sim.log.groups:,} transition{'s' * (sim.log.groups != 1)}"
+            taken = f"{(count := sim.k.recorder.transitions):,} transition{'s' * (count != 1)}"
             outdated = " (outdated)" * self._model._outdated()
             return f"<World{outdated} at time {self.time:.6g}: {live or 'no components'}; {taken}>"
 

@@ -1,6 +1,6 @@
 """A typed model becomes a run.
 
-`layout`, `ordering` and `readers` study the model, and `generate` writes code from it. `kernel`
-lets time pass, as plain Python or through `native`; `discrete` takes the transitions.
-`simulation` alternates the two.
+`analysis/` works out what the model implies, and `codegen/` writes its expressions as functions.
+`kernel/` runs them, as plain Python or through `llvm/`. `runtime/` surrounds the kernel in Python,
+and `simulation` is what the layers above call.
 """

@@ -1,46 +1,48 @@
-"""Time as a count of steps and an offset, so that it never drifts."""
+"""Times as Python gives and shows them: multiples of dt are exact, as far as floats allow."""
 
 from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
-from shift_nb.engine.kernel.state import Kernel
-from shift_nb.engine.tolerances import INSTANT, INSTANT_IN_STEPS
+import numpy as np
 
-Moment = tuple[int, float]
+from shift_nb.engine.tolerances import INSTANT, INSTANT_FLOOR, RK4_INSTANT, RK4_INSTANT_IN_STEPS
+
+
+@lru_cache(64)
+def _as_fraction(dt: float) -> tuple[float, float]:
+    simple = Fraction(dt).limit_denominator(10**6)
+    exact = float(simple) == dt and simple.numerator < 10**6
+    return (float(simple.numerator), float(simple.denominator)) if exact else (dt, 1.0)
 
 
 class Clock:
-    def __init__(self, k: Kernel, dt: float) -> None:
-        self.k, self.dt = k, dt
-        k.dt, k.instant = dt, min(INSTANT, INSTANT_IN_STEPS * dt)
+    def __init__(self, dt: float, fixed_steps: bool) -> None:
+        self.dt = dt
         # With dt as a simple fraction, three steps of 0.1 end at 0.3 and not beside it.
-        simple = Fraction(dt).limit_denominator(10**6)
-        exact = float(simple) == dt and simple.numerator < 10**6
-        self._above, self._below = map(float, simple.as_integer_ratio() if exact else (dt, 1))
+        self.numerator, self.denominator = _as_fraction(dt)
+        fixed = min(RK4_INSTANT, RK4_INSTANT_IN_STEPS * dt)
+        self.least_instant = fixed if fixed_steps else INSTANT_FLOOR
 
     def of_steps(self, steps: Any) -> Any:
-        return steps * self._above / self._below
+        return steps * self.numerator / self.denominator
 
-    @property
-    def now(self) -> float:
-        return self.seconds(self.moment)
+    def instant(self, seconds: Any) -> Any:
+        """How far apart two times near these can be and still be one instant."""
+        if isinstance(seconds, float):
+            return max(INSTANT * seconds, self.least_instant)
+        return np.maximum(INSTANT * seconds, self.least_instant)
 
-    @property
-    def moment(self) -> Moment:
-        return self.k.count, self.k.offset
+    def rounded(self, seconds: float) -> float:
+        nearest: float = self.of_steps(round(seconds / self.dt))
+        return nearest if abs(seconds - nearest) <= self.instant(seconds) else seconds
 
-    def seconds(self, moment: Moment) -> float:
-        return moment[0] * self._above / self._below + moment[1]
-
-    def at(self, seconds: float) -> Moment:
+    def whole_steps(self, seconds: float) -> int:
         nearest = round(seconds / self.dt)
-        if abs(seconds - self.of_steps(nearest)) <= max(self.k.instant, 4 * math.ulp(seconds)):
-            return nearest, 0.0
-        count = math.floor(seconds / self.dt)
-        return count, seconds - self.of_steps(count)
+        return nearest - (self.of_steps(nearest) > seconds + self.instant(seconds))  # type: ignore[no-any-return]
 
     def steps_in(self, interval: float) -> float:
         steps = interval / self.dt

@@ -4,18 +4,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, NamedTuple
 
 from shift_nb.errors import Place, SimulationError
 from shift_nb.limits import RANGE_LENGTH
 
-if TYPE_CHECKING:
-    from shift_nb.engine.discrete.component import Component
-
-Trouble = Literal["nil", "index", "narrow", "find", "empty", "range", "long", "number", "raised"]
+Trouble = Literal[
+    "nil", "index", "narrow", "find", "empty", "range", "long", "number", "raised", "switch"
+]
 
 NOT_A_NUMBER = "Look for 0/0, or for sqrt, log, asin or ** of a value that they do not allow."
 INFINITE = "Look for a division by zero, or for a value that grows without bound."
+
+
+class Who(NamedTuple):
+    """A component, as a message names it."""
+
+    id: int
+    type: str
+    state: str
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.id}" if self.id >= 0 else "the top level"
 
 
 @dataclass(frozen=True)
@@ -27,11 +37,11 @@ class Site:
     subject: str
     name: str
 
-    def fault(self, component: Component, detail: float = 0.0, bound: float = 0.0) -> Fault:
-        complaint, hint = self._words(detail, bound)
+    def fault(self, component: Who, detail: float = 0.0, bound: float = 0.0) -> Fault:
+        problem, hint = self._words(detail, bound)
         if self.trouble != "number":
-            complaint = f"in {self.subject}, {complaint}"
-        return Fault.of(component, complaint, self.place, hint)
+            problem = f"in {self.subject}, {problem}"
+        return Fault.of(component, problem, self.place, hint)
 
     def _words(self, detail: float, bound: float) -> tuple[str, str]:
         name = " ".join(self.name.split())
@@ -56,8 +66,7 @@ class Site:
                 return f"a range or a former has more than {RANGE_LENGTH:,} items", ""
             case "number":
                 return f"{self.subject} is {spelt(detail)}", cure(detail)
-            case "raised":
-                return f"the function {name} failed", ""
+        return f"the function {name} failed", ""
 
 
 def spelt(number: float) -> str:
@@ -71,23 +80,23 @@ def cure(number: float) -> str:
 class Fault(Exception):
     """A run-time error that does not know the time yet."""
 
-    def __init__(self, who: str, id: int, complaint: str, place: Place | None, hint: str) -> None:
+    def __init__(self, who: str, id: int, problem: str, place: Place | None, hint: str) -> None:
         self.who, self.id = who, id
-        self.complaint, self.place, self.hint = complaint, place, hint
+        self.problem, self.place, self.hint = problem, place, hint
 
     @classmethod
-    def of(cls, c: Component, complaint: str, place: Place | None, hint: str = "") -> Fault:
-        state = f" in state {c.mode.name}" if c.id >= 0 else ""
-        return cls(f"{c}{state}", c.id, complaint, place, hint)
+    def of(cls, c: Who, problem: str, place: Place | None, hint: str = "") -> Fault:
+        state = f" in state {c.state}" if c.id >= 0 else ""
+        return cls(f"{c}{state}", c.id, problem, place, hint)
 
     def because(self, error: BaseException) -> Fault:
-        self.complaint += f": {type(error).__name__}: {error}"
+        self.problem += f": {type(error).__name__}: {error}"
         self.__cause__ = error
         return self
 
     def error(self, time: float, kind: type[SimulationError] = SimulationError) -> SimulationError:
-        lines = [f"at time {time:.10g}, {self.who}: {self.complaint}"]
-        lines[0] += "." * ("\n" not in self.complaint and not self.complaint.endswith("."))
+        lines = [f"at time {time:.10g}, {self.who}: {self.problem}"]
+        lines[0] += "." * ("\n" not in self.problem and not self.problem.endswith("."))
         if self.place:
             lines += [f"  {self.place.file}, line {self.place.line}:", self.place.excerpt()]
         if self.hint:

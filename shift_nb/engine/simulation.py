@@ -1,40 +1,42 @@
-"""One run: transitions until none is left, then time, then transitions again."""
+"""One run of a model. It sets the kernel up, and is all that `api/` needs to drive and read it."""
 
 from __future__ import annotations
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from shift_nb.compiler import typed
+from shift_nb.engine.analysis.dependence import Scheme
 from shift_nb.engine.analysis.memory_layout import Shape, Slot
-from shift_nb.engine.clock import Clock, Moment
-from shift_nb.engine.diagnosis import diagnose
-from shift_nb.engine.discrete.actions import Actions
-from shift_nb.engine.discrete.agenda import Agenda
-from shift_nb.engine.discrete.component import Component, Members, Participant
-from shift_nb.engine.discrete.definitions import Definitions
-from shift_nb.engine.discrete.linker import Linker
-from shift_nb.engine.discrete.network import Network
-from shift_nb.engine.discrete.store import Store
-from shift_nb.engine.discrete.writes import Writes
+from shift_nb.engine.clock import Clock
+from shift_nb.engine.codegen import flows
 from shift_nb.engine.faults import Fault
-from shift_nb.engine.kernel import state
-from shift_nb.engine.kernel.entries import arithmetic_scope
-from shift_nb.engine.recording.recorder import Log, Recorder
-from shift_nb.engine.runtime.code_cache import programs_of
-from shift_nb.engine.runtime.kernel_host import Machine
-from shift_nb.engine.runtime.mirror import Mirror
-from shift_nb.engine.runtime.python_calls import Foreign, Handles
+from shift_nb.engine.kernel import access, run
+from shift_nb.engine.kernel.discrete.collector import find_component
+from shift_nb.engine.kernel.evaluation.python_calls import push_argument
+from shift_nb.engine.kernel.recording import write_jumps
+from shift_nb.engine.kernel.state.components import Component
+from shift_nb.engine.kernel.state.kernel import Cause, Method, Status
+from shift_nb.engine.kernel.state.model import Role
+from shift_nb.engine.recording.chunks import AllChunks
+from shift_nb.engine.recording.log import Log
+from shift_nb.engine.recording.recorder import Recorder
+from shift_nb.engine.runtime.compiled_model import compiled
+from shift_nb.engine.runtime.diagnosis import diagnose
+from shift_nb.engine.runtime.draws import Draws
+from shift_nb.engine.runtime.kernel_host import KernelHost
+from shift_nb.engine.runtime.linker import set_pace
+from shift_nb.engine.runtime.notices import Notices
+from shift_nb.engine.runtime.python_calls import CutShort, PythonCalls
+from shift_nb.engine.runtime.signals import deferring
+from shift_nb.engine.runtime.values import Handles, Values
+from shift_nb.engine.subset.memory import push
+from shift_nb.engine.subset.types import NIL
 from shift_nb.engine.zeno import Zeno
 from shift_nb.errors import SimulationError, warn
-
-# An instant with no more transitions than this is finished even if the deadline has passed.
-BRIEF = 64
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,13 @@ class Options:
     dt: float
     seed: int
     locating: bool
-    adaptive: bool
+    method: str
     rtol: float
-    atol: float
+    atol: float | None
     interval: float | None  # between samples
     budget: int
     native: bool
-    draws: tuple[float, ...] = ()  # what the first calls of random() give
+    draws: tuple[float, ...] = ()  # the first random numbers, in place of the seed's
 
 
 class Simulation:
@@ -59,202 +61,218 @@ class Simulation:
         functions: Mapping[str, Callable[..., Any]],
         handles: Handles,
     ) -> None:
-        programs = programs_of(program)
-        self.study = study = programs.study
-        flags = {
-            "adaptive": int(options.adaptive),
-            "locating": int(options.locating),
-            "recording": int(options.interval is not None),
-            "chaining": int(any(work.chained for work in study.ordering.passes)),
-        }
-        self.machine = Machine(programs.kernel(options.native, options.locating), flags)
-        self.k = k = self.machine.k
-        k.rtol, k.atol, k.trial = options.rtol, options.atol, options.dt
-        self.clock, self.log = Clock(k, options.dt), Log()
+        scheme = Scheme(options.method != "rk4", options.locating)
+        self.model = compiled(program, scheme, options.native)
+        self.info, self.layout = self.model.info, self.model.info.layout
+        self.host = host = KernelHost(self.model)
+        self.k, self.call = host.k, host.call
+        self.clock = clock = Clock(options.dt, not scheme.adaptive)
+        given = self.k.options
+        given.method, given.dt = Method[options.method.upper()], options.dt
+        given.rtol, given.atol = options.rtol, -1.0 if options.atol is None else options.atol
+        given.dt_numerator, given.dt_denominator = clock.numerator, clock.denominator
+        given.least_instant, given.locating = clock.least_instant, options.locating
+        given.synchronous, given.recording = scheme.synchronous, options.interval is not None
+        self.values, self.chunks = Values(host, handles), AllChunks(host)
+        self.calls = PythonCalls(self.values, functions)
+        self.log = Log(self.info, self.k.recorder, self.chunks)
         self.recorder = None
         if options.interval is not None:
-            every = self.clock.steps_in(options.interval)
-            self.recorder = Recorder(study, self.machine, every, options.budget)
-        self.store = Store(study.layout, self.machine)
-        self.network, self.mirror = Network(study, self.store), Mirror(self.store)
-        self.foreign = Foreign(study, self.mirror, handles, functions)
-        self.definitions = Definitions(study, self.network, self.mirror)
-        self.writes = Writes(self.definitions, self.recorder.versions if self.recorder else None)
-        self.linker = Linker(programs, self.definitions)
-        self.actions = Actions(self.linker, self.writes, self.log, options.seed)
-        self.actions.dice.script = options.draws
-        self.agenda = Agenda(self.linker)
-        self.zeno = Zeno(study, self.clock, self.log)
-        self.unrecorded = False  # there are jumps that the recording lacks
-        self.lapsed = False  # the kernel has broken off without noting the heap for the recording
-        self.store.scope.update(
-            arithmetic_scope(),
-            Members=Members,
-            alarm=self.machine.alarm,
-            apply_now=self.writes.apply_now,
-            call=self.foreign.call,
-            census=self.store.census,
-            changed=self.definitions.changed,
-            doubtful=self.definitions.doubtful,
-            in_kernel=self.definitions.in_kernel,
-            stale=self.definitions.stale,
-            connect=self.writes.connect,
-            create=self.actions.create,
-            fill=self.writes.fill,
-            put=self.writes.put,
-            put_all=self.writes.put_all,
-            random=self.actions.dice.random,
-            unsettle=self.actions.unsettle,
-            unsettle_alone=self.actions.unsettle_alone,
-            value=self.definitions.value,
-        )
+            every = clock.steps_in(options.interval)
+            self.recorder = Recorder(self.values, self.chunks, every, options.budget)
+        self.zeno, self._notices = Zeno(host, self.log), Notices(host)
+        self._draws = Draws(host, options.seed, options.draws)
+        self.showing = False  # reads are at the time that the world shows
+        self._working = False
+
+    @property
+    def time(self) -> float:
+        return self.k.run.shown
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """Holds Interrupt back until the world is whole, and gives faults their time."""
-        alarm = self.machine.alarm
-
-        def ring(*_: object) -> None:
-            alarm.append(time.perf_counter())
-            if self.foreign.calling:
-                raise KeyboardInterrupt
-
-        ours = threading.current_thread() is threading.main_thread()
-        ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if ours:
-            signal.signal(signal.SIGINT, ring)
+        """Holds signals back until the world is whole, and gives faults their time."""
+        host, outermost = self.host, not self._working
         try:
-            yield
-            if ours and alarm:
-                raise KeyboardInterrupt
+            if outermost:
+                self._working = True
+                with deferring(self._signalled):
+                    yield
+                if host.signalled:
+                    raise host.signalled[1]
+            else:
+                yield
         except Fault as fault:
-            error = fault.error(self.clock.now)
+            error = fault.error(self.time)
             raise error from error.__cause__
         except MemoryError as error:
-            message = f"at time {self.clock.now:.10g}, memory has run out. {error}"
-            raise SimulationError(message) from None
+            raise SimulationError(
+                f"at time {self.time:.10g}, memory has run out. {error}"
+            ) from None
         finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
-                alarm.clear()
-            while self.machine.notices:
-                warn(self.machine.notices.pop())
+            if outermost:
+                self._working, host.signalled = False, None
+                self.calls.results.clear()
+                while host.notices:
+                    warn(host.notices.pop(0))
 
-    def create(self, shape: Shape, slots: Sequence[Slot], values: Sequence[Any]) -> Component:
-        drawn = self.actions.dice.drawn
-        self._begin_edit()
-        try:
-            component = self.actions.create(shape, slots, values)
-        except BaseException:
-            if shape is not self.study.layout.top:
-                self.actions.undo(drawn)
-            raise
-        self.writes.journal.clear()
-        return component
+    def _signalled(self, error: BaseException) -> None:
+        self.host.signalled = self.host.signalled or (time.perf_counter(), error)
+        if self.calls.calling:
+            raise error
 
-    def write(self, component: Component, slot: Slot, value: Any) -> None:
-        self._begin_edit()
-        self.writes.put(component, slot, value)
-        readers = self.study.readers
-        if (slot.mirrored or readers.sees_everything) and slot not in readers.changeable:
-            # The model never writes it, so nobody has kept track of its readers.
-            self.definitions.doubt_everything()
+    def check(self) -> None:
+        """Raise the kernel's failure, if it has one."""
+        k, host = self.k, self.host
+        if k.failure.cause >= Cause.TOO_DEEP and self.calls.calling:
+            raise CutShort
+        if host.raised:
+            raised, host.raised, k.failure.cause = host.raised, None, Cause.NONE
+            # The work was given up at any point, so some results may be of another time.
+            k.run.outdated, self.showing = True, False
+            raise raised
+        if k.failure.cause:
+            raise diagnose(host, self.calls)
 
-    def _begin_edit(self) -> None:
-        if self.lapsed:
-            self.publish()
-        if self.k.pending:
-            self.k.pending = 0
-            self.definitions.doubt_everything()
-        self.k.dirty, self.unrecorded = 2, True
+    def show(self) -> None:
+        """Before reading."""
+        if not self.showing and not self.calls.calling:
+            self.call(access.show, self.k)
+            self.check()
+            self.showing = True
+        if self.k.run.outdated:
+            self.call(access.invalidate_all, self.k)
+
+    def population(self, shape: Shape) -> int:
+        """The live components of exactly this type."""
+        populations = self.k.store.populations
+        return sum(len(populations[group.number].members) for group in shape.groups.values())
+
+    def statistics(self) -> dict[str, int]:
+        counted = self.k.statistics
+        steps = {name: getattr(counted, name) for name in ("rk4", "rk45", "stiff")}
+        others = {name: getattr(counted, name) for name in ("rejected", "evaluations", "jacobians")}
+        if self.info.scheme.synchronous:
+            others["evaluations"] = 4 * counted.rk4
+        events = {"events": counted.events, "transitions": self.k.recorder.transitions}
+        return {
+            "steps": sum(steps.values()),
+            **steps,
+            **others,
+            **events,
+            "switches": counted.switches,
+        }
+
+    def find(self, id: int) -> Component:
+        """Nil if there is none. An exited component can be freed whenever the world runs."""
+        return self.call(find_component, self.k, id)
+
+    def read(self, c: Component, slot: Slot) -> Any:
+        variable = self.model.tables.variables[slot]
+        if self.calls.calling:
+            with self.calls.reading(c, slot):
+                self.call(access.read_in_call, self.k, c, variable)
+        else:
+            self.show()
+            self.call(access.read, self.k, c, variable)
+        self.check()
+        return self.values.outward(c.words[slot.offset], slot.variable.type)
+
+    def begin_edit(self) -> None:
+        """Before values are converted for `create` or `write`, since lists are temporaries."""
+        if not self.showing:
+            self.call(access.show, self.k)
+
+    def _edit(self) -> None:
+        self.showing = False
+        self.call(access.begin_edit, self.k)
+        self.check()
         self.zeno.forget()
 
-    def publish(self) -> None:
-        """Bring the heap and the recording up to date, for reading."""
-        if self.k.dirty == 2 and self.definitions.catch_up():
-            self.k.dirty = 1
-        if self.lapsed:
-            self.machine.arrays["before"][:] = self.machine.arrays["words"]
-            self.lapsed = False
-        if self.unrecorded and self.recorder:
-            self.k.now = self.clock.now
-            self.definitions.run("jumps")
-        self.unrecorded = False
-        self.store.reclaim()
+    def create(self, shape: Shape, slots: Sequence[Slot], words: Sequence[int]) -> Component:
+        self._edit()
+        if self.k.run.outdated:
+            self.call(access.invalidate_all, self.k)
+        for slot, word in zip(slots, words, strict=True):
+            self.call(push_argument, self.k, slot.number)
+            self.call(push_argument, self.k, word)
+        component = self.call(access.create, self.k, shape.number, len(slots))
+        self.check()
+        return component
 
-    def advance(
-        self,
-        stop: Moment,
-        deadline: float,
-        enough: Callable[[list[Participant]], bool] | None = None,
-    ) -> bool:
-        """Returns False if the deadline came first.
+    def write(self, c: Component, slot: Slot, word: int) -> None:
+        self._edit()
+        # If the model never writes it, nobody has kept track of its readers.
+        untracked = slot.read_abroad and not slot.shared
+        self.call(access.edit, self.k, c, self.model.tables.variables[slot], word, untracked)
+        self.check()
 
-        `enough` can end the run: it sees each transition, and an empty list at each event.
-        """
-        k, agenda, definitions, alarm = self.k, self.agenda, self.definitions, self.machine.alarm
-        take, zeno, recording = self.actions.take, self.zeno, self.recorder is not None
-        k.stop_count, k.stop_offset = stop
-        self.machine.deadline = deadline
-        if self.lapsed or (recording and self.unrecorded):
-            self.publish()
-        late = False
-        while True:
-            moment = k.count, k.offset
-            now = self.clock.seconds(moment)
-            self._set_time()
-            while participants := agenda.next():
-                k.dirty, self.unrecorded = 2, True
-                take(participants, now)
-                zeno.count += len(participants)
-                if zeno.count >= zeno.due:
-                    zeno.look(len(self.store.live), self.actions.creating)
-                if enough and enough(participants):
-                    return True
-                if alarm:
-                    raise KeyboardInterrupt
-                if zeno.count > BRIEF and time.perf_counter() > deadline:
-                    return False
-            if agenda.unchecked:
-                agenda.check_invariants()
-            if recording and self.unrecorded:
-                self.publish()
-            if moment == stop:
-                return True
-            if alarm:
-                raise KeyboardInterrupt
-            if late:
-                return False
-            definitions.hand_over()
-            k.pause = 0
-            self.lapsed = recording
-            status = definitions.run("advance")
-            self.lapsed = recording and status == state.FAILED
-            late = time.perf_counter() > deadline
-            self._set_time()
-            if status != state.EVENT or k.failed:
-                self._stopped(status)
-                continue
-            k.dirty = 1
-            agenda.look_at_fired()
-            if error := zeno.instant():
-                raise error
-            if enough and enough([]):
-                return True
+    def advance(self, stop: float, deadline: float) -> Status:
+        """REACHED, MET if a goal was, or PAUSED if the deadline came first."""
+        k, host = self.k, self.host
+        if k.run.outdated:
+            self.call(access.invalidate_all, k)
+        k.run.stop, k.run.pause, host.deadline, self.showing = stop, False, deadline, False
+        try:
+            while True:
+                start = time.perf_counter() - self.model.compiling
+                status = Status(self.call(run.advance, k))
+                self.model.note_running(time.perf_counter() - self.model.compiling - start)
+                self.check()
+                if host.signalled:
+                    raise host.signalled[1]
+                if status == Status.LONG_INSTANT:
+                    self.zeno.look_at_instant()
+                elif status == Status.MANY_INSTANTS:
+                    self.zeno.look_at_instants()
+                elif status != Status.FAILED:
+                    self._notices.check_steps()
+                    return status
+        finally:
+            host.deadline = float("inf")
 
-    def _set_time(self) -> None:
-        layout = self.study.layout
-        self.store.heap[self.store.top.address + layout.slots[layout.time].offset] = self.clock.now
+    @contextmanager
+    def goals(self, codes: Collection[int]) -> Iterator[None]:
+        """`advance` ends after any transition with one of these codes."""
+        goals = self.k.run.goals
+        for code in range(len(self.info.moves)):
+            push(self.k, goals, int(code in codes))
+        try:
+            yield
+        finally:
+            goals.clear()
 
-    def _stopped(self, status: int) -> None:
-        self.zeno.begin_instant()
-        if not self.k.failed:
+    @contextmanager
+    def condition(self, test: typed.Expression) -> Iterator[bool]:
+        """`advance` ends when it holds. Gives whether it does already."""
+        k, code = self.k, flows.condition(self.info, test)
+        function, _machine_code = self.model.function(code.text())
+        self.show()
+        holds = self.call(access.work_out, k, function, k.top, NIL) == 1
+        self.check()
+        if not self.info.scheme.synchronous:
+            self.call(access.catch_up, k)
+        routine = k.run.condition_routine
+        routine.role, routine.function, routine.watched = Role.CONDITION, function, code.watched
+        set_pace(routine, self.info.dependence.pace(None, test))
+        self.call(access.set_condition, k, routine)
+        try:
+            yield holds
+        finally:
+            self.call(access.set_condition, k, NIL)
+
+    @contextmanager
+    def all_jumps(self) -> Iterator[None]:
+        """For reading the history within an instant, whose jumps are written only when it ends."""
+        self.show()
+        if not (self.recorder and self.k.recorder.changed):
+            yield
             return
-        fault = diagnose(self.study, self.definitions, self.foreign)
-        if status == state.EVENT:
-            # A definition has failed just where a transition is due, and may be left by it.
-            self.agenda.look_at_fired()
-            self.definitions.unsettle_everything()
-            return
-        self.definitions.doubt_everything()
-        raise fault
+        before = [(chunks, chunks.parts()) for chunks in self.recorder.jumps.values()]
+        try:
+            self.call(write_jumps, self.k)
+            self.check()
+            yield
+        finally:
+            for chunks, parts in before:
+                chunks.go_on_from(parts)

@@ -1,45 +1,75 @@
-"""Every tolerance of the engine. docs/semantics.md says what each means to a user."""
+"""Every tolerance of the engine. docs/semantics.md says what each means to a user.
 
-# Crossings closer than this, in seconds and in steps, are one instant.
-INSTANT = 9e-10
-INSTANT_IN_STEPS = 1e-6
+None is an amount of seconds or metres that a real model could come near: each is a share of the
+time, of a step, or of a variable's own size.
+"""
 
-# A crossing is bracketed this tightly, in seconds and in steps.
-BRACKET = 1e-13
-BRACKET_IN_STEPS = 1e-11
+from shift_nb.engine.subset.arithmetic import EPSILON
 
-# The two sides of a comparison that stay this close are rounding noise, not a crossing.
-# The margin grows with the largest integrated value, whose rounding sets it, up to a bound.
-NOISE = 1e-10
-NOISE_RELATIVE = 1e-14
-NOISE_BOUND = 1e-6
+# Times that differ by this share of the time are one instant. At time 0 the floor stands in.
+INSTANT = 64 * EPSILON
+INSTANT_FLOOR = 1e-27
+# RK4 with located events also takes in this many seconds, or this share of dt if that is less.
+RK4_INSTANT = 9e-10
+RK4_INSTANT_IN_STEPS = 1e-6
 
-# The shortest part of a step that is searched for a hidden window.
-FINEST = 2.0**-24
+# With no atol, rtol applies to a variable's size, held between these multiples of its change in
+# the step. The lower serves at a zero crossing, and the upper where a large offset hides a motion.
+LEAST_CHANGES, MOST_CHANGES = 8.0, 1e3
+# Values below this share of the largest that a variable has had in any component count as zero.
+NEGLIGIBLE = 1e-30
+ROUNDING = 16 * EPSILON
+TINY = 1e-300
 
-# How often the guards may be looked at within one step: a base, and more for each comparison.
-LOOKS = 8000
-LOOKS_PER_ATOM = 30
+# A path is accurate at a point that is not too small a share of its step. So the first step is this
+# long, or this share of the time, and no step is over so many times the last that was made use of.
+FIRST_STEP, FIRST_STEP_IN_TIME = 1e-15, 1e-8
+LONGEST_STEP_IN_USED = 900.0
 
-# Comparisons watched at once. Beyond it, those inside quantifiers are left out.
-ATOMS = 4_000_000
+# A step has collapsed at this share of the time, or after so many in a row that are that short.
+SHORTEST_STEP = 1e-26
+CRAWL, CRAWL_IN_PYTHON = 100 * INSTANT, 1e-9
+CRAWLING_STEPS = 50_000
 
-# An invariant's comparisons give way, since a located event overshoots its boundary a little.
-INVARIANT_SLACK = 2e-8
-INVARIANT_SLACK_RELATIVE = 1e-12
+# How far sin and its kin may turn in a step, in radians, and how far the argument of exp may move:
+# so much, and this share of its distance from zero.
+TURN = 2.0
+SWEEP, SWEEP_RELATIVE = 4.0, 0.5
+
+# An explicit step is limited by stability if step * |eigenvalue| is above this so many times.
+STIFF_PRODUCT = 1.0
+STIFF_STEPS = 12
+# An implicit step of a small system costs about as much as this many explicit ones.
+IMPLICIT_COST = 4.0
+
+# A comparison whose sides stay within this share of their size is rounding noise.
+NOISE = 2 * EPSILON
+# The share of the time since a search began below which it looks for no window.
+FINEST = 1e-12
+
+# A switch that flips back within this many instants chatters. After so many flips in a row the
+# flow slides along it; if it cannot, after so many more the switch is held for a while each time.
+CHATTER = 1e3
+FLIPS_TO_SLIDE, FLIPS_TO_HOLD = 5, 40
+LONGEST_HOLD_IN_STEPS = 0.01
+# The boundary layer of a sliding switch is this many times its rounding noise, and takes at least
+# this share of the time to cross.
+LAYER_IN_NOISE = 1e6
+LAYER_IN_TIME, LAYER_FLOOR = 1e-12, 1e-20
+
+# An invariant gives way by this share of the widest gap that its two sides have had, or by the
+# second share of its bound (of 1 at most), whichever is more; and by the third of its bound.
+INVARIANT_SLACK, INVARIANT_SLACK_OF_BOUND, INVARIANT_ROUNDING = 1e-8, 2e-8, 1e-12
+
+# RK4's dt is too long if one step errs by this share of a variable's largest value, or if smooth
+# errors of the second share each add up to the third.
+WRONG_STEP, DRIFTING_STEP, WRONG_DRIFT = 0.02, 1e-4, 0.1
 
 # A range reaches its last end even when rounding leaves it short by this part of a step.
 RANGE_SLACK = 1e-9
 
-# A step that fails with a variable beyond this has blown up, and a shorter one would hide that.
+# An RK4 step that fails with a variable beyond this has blown up; a shorter one would hide that.
 HUGE = 1e100
-
-# rk45: its longest step in units of dt; its shortest relative to the time; and how many steps
-# in a row may be shorter than CRAWL * dt.
-LONGEST_STEP = 100.0
-SHORTEST_STEP = 1e-14
-CRAWL = 1e-5
-CRAWLING_STEPS = 100_000
 
 # Zeno, at one instant: transitions that are one component's or that create others; and all
 # transitions, with an allowance for each live component.
@@ -47,7 +77,11 @@ ZENO_ALONE = 250_000
 ZENO_TOGETHER = 400_000
 ZENO_ALLOWANCE = 10
 
-# Zeno, over time: this many instants in a row, closer on average than the interval.
+# Zeno, over time: this many instants in a row within a share of the time; or within the larger
+# share, if each such run has been shorter than the last so many times.
 ZENO_INSTANTS = 1000
+ZENO_SPAN = 1e-10
+ZENO_SHRINKING_SPAN, ZENO_SHRINKING = 1e-6, 20
+# Under RK4: closer on average than so many seconds, or this share of dt if that is less.
 ZENO_INTERVAL = 1e-7
 ZENO_INTERVAL_IN_STEPS = 1e-5

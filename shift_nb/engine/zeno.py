@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from shift_nb.engine import tolerances as limits
-from shift_nb.engine.analysis.model_info import Study
-from shift_nb.engine.clock import Clock
 from shift_nb.engine.faults import Fault
-from shift_nb.engine.recording.recorder import Log
+from shift_nb.engine.kernel.run import FIRST_LOOK
+from shift_nb.engine.kernel.state.kernel import Method
+from shift_nb.engine.recording.log import Log
+from shift_nb.engine.runtime.kernel_host import KernelHost
 from shift_nb.errors import SimulationError, ZenoError
 
-# After this many transitions the instant's population is noted.
-FIRST_LOOK = 1000
 # An instant may add this many components to those for which it gets an allowance.
 NEWCOMERS = 100_000
 RECENT = 64
@@ -28,60 +27,59 @@ EVER_CLOSER = (
 
 
 class Zeno:
-    def __init__(self, study: Study, clock: Clock, log: Log) -> None:
-        self.moves, self.clock, self.log = study.moves, clock, log
-        self.interval = min(limits.ZENO_INTERVAL, limits.ZENO_INTERVAL_IN_STEPS * clock.dt)
+    """The kernel counts, and stops for a look now and then."""
+
+    def __init__(self, host: KernelHost, log: Log) -> None:
+        self.moves, self.run, self.log, self.k = host.info.moves, host.k.run, log, host.k
+        self.population = self.creating = 0
         self.forget()
 
     def forget(self) -> None:
-        self.begin_instant()
-        self.instants, self.stuck, self.since, self.groups = 0, 0, self.clock.now, self.log.groups
+        self.run.participants, self.run.participants_limit = 0, FIRST_LOOK
+        self.run.instants = self.run.stuck_instants = 0
+        self.since, self.span, self.shrinking = self.run.shown, 0.0, 0
 
-    def begin_instant(self) -> None:
-        self.count = 0  # participants since time last passed
-        self.due = FIRST_LOOK
-
-    def look(self, population: int, creating: int) -> None:
-        """Call when `count` has reached `due`."""
-        if self.due == FIRST_LOOK:
-            self.population, self.creating = population, creating
-        self.due = self.count + limits.ZENO_ALONE // 10
-        if self.count <= limits.ZENO_ALONE + 2 * self.population:
+    def look_at_instant(self) -> None:
+        """When `participants` has reached its limit."""
+        run, count, population = self.run, self.run.participants, self.k.store.live
+        if run.participants_limit == FIRST_LOOK:
+            self.population, self.creating = population, run.creating
+        run.participants_limit = count + limits.ZENO_ALONE // 10
+        if count <= limits.ZENO_ALONE + 2 * self.population:
             return
         crowd = max(self.population, min(population, self.population + NEWCOMERS))
-        ids = self.log.rows(self.count)[:, 2].astype(np.int64)
-        most = max(np.bincount(ids - ids.min()).max(), creating - self.creating)
+        ids = self.log.rows(count).id
+        most = max(np.bincount(ids - ids.min()).max(), run.creating - self.creating)
         alone = most > limits.ZENO_ALONE + 2 * self.population
-        if alone or self.count > limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd:
-            complaint = f"{self.count:,} transitions were taken with no time passing"
-            raise self._error(complaint, AT_ONE_INSTANT)
-
-    def instant(self) -> SimulationError | None:
-        """Call when the kernel has stopped for an event."""
-        self.begin_instant()
-        self.instants += 1
-        self.stuck += self.clock.k.stuck
-        if self.instants < limits.ZENO_INSTANTS:
-            return None
-        span, groups = self.clock.now - self.since, self.log.groups - self.groups
-        stuck = self.stuck == self.instants
-        self.forget()
-        if span > limits.ZENO_INSTANTS * self.interval and not stuck:
-            return None
-        if not groups:
-            return ZenoError(
-                f"at time {self.clock.now:.10g}, a guard keeps turning true and false while no "
-                "time passes. A function in a guard must give equal results for equal arguments."
+        if alone or count > limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd:
+            raise self._error(
+                f"{count:,} transitions were taken with no time passing", AT_ONE_INSTANT
             )
-        recent = self.log.rows(min(groups, limits.ZENO_INSTANTS))
-        if len(set(recent[:, 2].tolist())) > len(recent) // 4 and span > 0:
-            return None  # a crowd that happens to switch at nearly the same time
-        complaint = f"the last {limits.ZENO_INSTANTS:,} events took only {span:.2g} s together"
-        return self._error(f"transitions come ever faster: {complaint}", EVER_CLOSER)
 
-    def _error(self, complaint: str, hint: str) -> SimulationError:
-        recent = self.log.rows(RECENT)[:, 2:].astype(int).tolist()
-        cycle = {code: id_ for id_, code in recent}
+    def look_at_instants(self) -> None:
+        """After each run of ZENO_INSTANTS instants with transitions."""
+        run, options, now = self.run, self.k.options, self.run.shown
+        span, stuck = now - self.since, run.stuck_instants >= 0.9 * run.instants
+        self.shrinking = self.shrinking + 1 if span < self.span else 0
+        self.since, self.span = now, span
+        run.instants = run.stuck_instants = 0
+        shortest = limits.ZENO_SPAN * now
+        if self.shrinking >= limits.ZENO_SHRINKING:
+            shortest = limits.ZENO_SHRINKING_SPAN * now
+        if options.method == Method.RK4:
+            interval = min(limits.ZENO_INTERVAL, limits.ZENO_INTERVAL_IN_STEPS * options.dt)
+            shortest = max(shortest, limits.ZENO_INSTANTS * interval)
+        if span > shortest and not stuck:
+            return
+        recent = self.log.rows(limits.ZENO_INSTANTS).id
+        if len(np.unique(recent)) > len(recent) // 4 and span > 0 and self.shrinking < 2:
+            return  # a crowd that happens to switch at nearly the same time
+        problem = f"the last {limits.ZENO_INSTANTS:,} events took only {span:.2g} s together"
+        raise self._error(f"transitions come ever faster: {problem}", EVER_CLOSER)
+
+    def _error(self, problem: str, hint: str) -> SimulationError:
+        recent = self.log.rows(RECENT)
+        cycle = dict(zip(recent.code.tolist(), recent.id.tolist(), strict=True))
         steps = []
         for code, id_ in cycle.items():
             group, transition = self.moves.in_order[code]
@@ -89,6 +87,6 @@ class Zeno:
             line = transition.place.line
             steps.append(f"{who}: {group.state.name} -> {transition.target} (line {line})")
         listing = "".join(f"\n    {step}" for step in steps[:8]) + "\n    ..." * (len(steps) > 8)
-        fault = Fault(who, id_, f"{complaint}. The cycle is:{listing}", transition.place, hint)
+        fault = Fault(who, id_, f"{problem}. The cycle is:{listing}", transition.place, hint)
         self.forget()
-        return fault.error(self.clock.now, ZenoError)
+        return fault.error(self.run.shown, ZenoError)

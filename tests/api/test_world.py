@@ -10,6 +10,7 @@ from running import BALL, on_both_engines, single, times, world_of
 from shift_nb import ShiftError, ShiftWarning, World, compile_model
 from shift_nb.api import progress
 from shift_nb.engine.llvm import build
+from shift_nb.engine.runtime.compiled_model import CompiledModel
 
 KINDS = """
 type Thing; type Pet { output number legs; } type Dog : Pet { } type Rock { }
@@ -181,12 +182,13 @@ def test_a_ctypes_function_is_called(engine):
         type A { state continuous number x; number n := cbrt(8); flow default { x' = cbrt(27) } }"""
     world = world_of(source, {"cbrt": cbrt}, engine=engine).run(1)
     assert (world.globals["a"].x, world.globals["a"].n) == pytest.approx((3, 2))
-    assert world._simulation.machine.arrays["natives"].all() == (engine == "native")
+    assert all(world._simulation.k.natives) == (engine == "native")
 
 
 def test_a_second_world_compiles_nothing(monkeypatch):
     model = compile_model(BALL)
-    World(model).run(15)
+    World(model, dt=0.01).run(15)
+    monkeypatch.setattr(CompiledModel, "note_running", lambda *_: None)
     monkeypatch.setattr(build, "Code", None)
     monkeypatch.setattr("builtins.compile", None)
     assert World(model, dt=0.1, seed=3, globals={"height": 2}).run(15).engine == "native"

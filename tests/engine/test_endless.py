@@ -72,7 +72,7 @@ def interrupted(action, when):
 def test_an_interrupted_run_goes_on_as_if_nothing_had_happened():
     body = "state continuous number x := 1, v; flow default { x' = v; v' = -x; }"
     world, other = single(body, record=False), single(body, record=False)
-    interrupted(lambda: world.run(1e12, progress=False), lambda: world._simulation.k.count > 0)
+    interrupted(lambda: world.run(1e12, progress=False), lambda: world._simulation.k.now.high > 0)
     end = round(world.time) + 2
     assert world.run(until=end)["A"].equals(other.run(until=end)["A"])
 
@@ -81,7 +81,7 @@ def test_an_interrupted_chain_of_transitions_goes_on():
     world = single(
         "state number n, m; transition default -> default when n < 1e5 do { n +:= 1; m -:= 1 }"
     )
-    interrupted(lambda: world.run(1), lambda: world._simulation.log.groups > 10)
+    interrupted(lambda: world.run(1), lambda: world._simulation.k.recorder.transitions > 10)
     a = world.globals["a"]
     assert 0 < a.n == -a.m == len(world.transitions) < 1e5
     assert (world.run(1).time, a.n) == (1, 1e5)
@@ -95,7 +95,7 @@ def test_a_step_that_would_take_hours_can_be_interrupted():
         events="grid",
         dt=0.2,
     )
-    interrupted(lambda: world.run(1), lambda: world._simulation.k.count == 2)
+    interrupted(lambda: world.run(1), lambda: world._simulation.k.grid.count == 2)
     assert world.time == world.globals["a"].t == pytest.approx(0.4)
     world.globals["a"].n = 3
     assert (world.run(until=1).time, times(world)) == (1, [])

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from running import BALL, on_both_engines, single, times, with_both_methods, world_of
 
-from shift_nb import ShiftWarning, SimulationError
-from shift_nb.engine import tolerances
+from shift_nb import SimulationError
 
 G = 9.81
 MOVER = "output continuous number x; number seen; flow default { x' = 5 }; discrete p, q;"
@@ -279,11 +278,9 @@ def test_a_monitors_invariant_survives_a_bounce(height):
 
 
 @on_both_engines
-def test_too_many_comparisons_to_watch_warns_and_still_locates(engine, monkeypatch):
-    monkeypatch.setattr(tolerances, "ATOMS", 100)
-    with pytest.warns(ShiftWarning, match="too many to watch"):
-        body = f"{MOVER} transition p -> q when exists i in [7 .. 500] : x > i"
-        world = single(body, dt=1, engine=engine).run(3)
+def test_each_comparison_of_a_long_quantifier_is_watched(engine):
+    body = f"{MOVER} transition p -> q when exists i in [7 .. 500] : x > i"
+    world = single(body, dt=1, engine=engine).run(3)
     assert times(world) == pytest.approx([1.4], abs=1e-9)
 
 

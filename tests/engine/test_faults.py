@@ -6,7 +6,7 @@ import pytest
 from running import on_both_engines, single, times, with_both_methods, world_of
 
 from shift_nb import SimulationError
-from shift_nb.engine.codegen import expressions
+from shift_nb.engine.codegen import collections
 
 PREAMBLE = """function f(number x) -> number;
 type P { output number w; } type Q : P { }
@@ -156,13 +156,13 @@ def test_a_solution_that_escapes_to_infinity(method):
 def test_a_step_too_long_for_the_equations_suggests_a_shorter_one():
     body = "state continuous number calm, x := 1; flow default { calm' = 1; x' = -1000 * x }"
     with pytest.raises(SimulationError, match=r'(?s): x is .*blowing up.*smaller dt.*"rk45"'):
-        single(body).run(20)
+        single(body, dt=0.01).run(20)
     assert single(body, method="rk45").run(20).globals["a"].x == pytest.approx(0, abs=1e-9)
 
 
 def test_rk45_reports_a_flow_that_chatters():
-    body = "state continuous number x := 1; flow default { x' = -signum(x) }"
-    with pytest.raises(SimulationError, match="the step has shrunk"):
+    body = "state continuous number x := 1; flow default { x' = 0.3 - signum(x) }"
+    with pytest.raises(SimulationError, match=r'(?s)the step has shrunk.*"auto" slides'):
         single(body, method="rk45").run(2)
 
 
@@ -227,7 +227,7 @@ def test_infinity_may_pass_through_an_expression():
 
 
 def test_arrays_inside_arrays_cannot_fill_the_memory(monkeypatch):
-    monkeypatch.setattr(expressions, "RANGE_LENGTH", 1000)
+    monkeypatch.setattr(collections, "RANGE_LENGTH", 1000)
     source = "global number n := 100; global array(array(number)) a := [[1 .. n] : i in [1 .. n]];"
     with pytest.raises(SimulationError, match="items"):
         world_of(source)

@@ -3,10 +3,9 @@
 import gc
 
 import pytest
-from running import on_both_engines, single, times, world_of
+from running import count_work, on_both_engines, single, times, world_of
 
 from shift_nb import CompileError, SimulationError
-from shift_nb.engine.discrete.search import Search
 
 
 @pytest.mark.parametrize("crowd", [5, 20, 200])
@@ -101,12 +100,12 @@ PROTOCOLS = {
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_a_crowd_that_gets_ready_one_by_one_costs_linear_work(protocol, monkeypatch):
-    steps = []
-    for name in ("_take", "starting_at"):
-        original = getattr(Search, name)
-        monkeypatch.setattr(Search, name, lambda *a, f=original: steps.append(0) or f(*a))
-    crowd = "global set(J) js := {create(J) : i in [1 .. 500]};"
-    world = world_of(PROTOCOLS[protocol].replace("CROWD", crowd)).run(0)
-    assert len(world["J"]) == 0
-    assert len(steps) < 20 * 500
+def test_a_crowd_that_gets_ready_one_by_one_costs_linear_work(protocol):
+    def rounds(size):
+        crowd = f"global set(J) js := {{create(J) : i in [1 .. {size}]}};"
+        world = world_of(PROTOCOLS[protocol].replace("CROWD", crowd))
+        polls = count_work(world)
+        assert len(world.run(0)["J"]) == 0
+        return polls()
+
+    assert rounds(5000) < 15 * rounds(500)

@@ -7,7 +7,8 @@ from collections import namedtuple
 import pytest
 from running import world_of
 
-from shift_nb.engine.discrete import agenda, definitions, network, search
+from shift_nb.engine.kernel.discrete import agenda
+from shift_nb.engine.kernel.values import by_age, lists
 
 STATES, EVENTS = ("p", "q"), ("e", "f")
 Label = namedtuple("Label", "through event mode")
@@ -162,10 +163,9 @@ def check(seed):
 
 
 def treat_everything_as_a_crowd(monkeypatch):
-    for module in (definitions, network, search):
-        monkeypatch.setattr(module, "CROWD", 0)
+    monkeypatch.setattr(lists, "SHORT", 0)
+    monkeypatch.setattr(by_age, "FEW", 0)
     monkeypatch.setattr(agenda, "FEW", 1)
-    monkeypatch.setattr(agenda, "MANY", 0)
 
 
 @pytest.mark.parametrize("batch", range(4))

@@ -1,42 +1,55 @@
 """Where each variable lives.
 
-A component is a record of 8-byte words in one heap, and a link is the address of a record.
-A subtype's record begins like its parent's, so `x(link)` is one load whatever the link holds.
+A component is a record of 8-byte words, and a link is the address of a record. A subtype's record
+begins like its parent's, so `x(link)` is one load whatever the link holds.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import ComponentType, Expression, Variable
+from shift_nb.engine.kernel.evaluation.guards import RESULTS_PER_WORD
+from shift_nb.engine.kernel.state.components import Cell, ClockCell, Component, ListCell, Time
+from shift_nb.engine.kernel.state.model import CONNECTION_WORDS
 
-# The head of every record. STAMP counts the component's transitions.
-ID, GROUP, STAMP, HEAD = 0, 1, 2, 3
-# Address 0 is nil; the globals come next.
-TOP = 1
-LATCH_BITS = 62
+Reads = list[tuple["Slot", Expression | None]]
 
 
 class Slot:
-    """A variable's place. Python keeps links and boxed values in `Component.refs` as well."""
+    """A variable's place, and what the model does with it. `Dependence` sets the flags."""
 
-    def __init__(self, variable: Variable, offset: int, ref: int) -> None:
-        self.variable = variable
+    def __init__(self, variable: Variable, number: int, index: int) -> None:
+        self.variable, self.number, self.index = variable, number, index
         self.name = variable.name
         self.kind = variable.type.kind
         self.is_global = variable.role == "global"
-        self.offset = offset
-        # A boxed value has two words: its place in the kernel's pool, and its recorded version.
-        self.boxed = self.kind in ("set", "array", "external")
-        self.ref = ref if self.boxed or self.kind == "link" else -1
+        self.is_list = self.kind in ("set", "array")
+        self.offset = 0
         self.computed = False  # some state or connection defines it
-        self.mirrored = False  # the kernel reads it
-        self.guarded = False  # a guard of its own component reads it
-        self.shared = False  # a definition or another component's guard reads it
-        self.named = False  # a label goes through it
-        self.indexed = False  # it can be followed backwards
+        self.integrated = False
+        self.clock = False
+        self.read_abroad = False  # a flow or a guard reads it through a link, or as a global
+        self.shared = False  # and it can change, so its cell lists those readers
+        self.exposed = False
+        self.feeds_rates = False
+        self.hazardous = False
+
+    @property
+    def boxed(self) -> bool:
+        return self.is_list or self.kind == "external"
+
+    @property
+    def recorded(self) -> bool:
+        return not self.variable.hidden and not (self.boxed and self.computed)
+
+    @property
+    def size(self) -> int:
+        if self.boxed or self.clock:
+            return ListCell.word_count if self.boxed else ClockCell.word_count
+        return Cell.word_count if self.computed else 1 + self.shared
 
 
 @dataclass(eq=False)
@@ -46,13 +59,20 @@ class Shape:
     number: int
     type: ComponentType
     slots: list[Slot]
-    connections: dict[typed.Connection, int]  # the word that holds each one's target
-    latch: int
-    latch_words: int
-    size: int
-    groups: dict[str, Group] = field(default_factory=dict)
-    first: int = 0
+    first: int
     last: int = 0
+    groups: dict[str, Group] = field(default_factory=dict)
+    # After the cells: where each of these begins, in words.
+    results: int = 0
+    connection_words: int = 0
+    joint_words: int = 0
+    entry_time: int = 0
+    invariant_words: int = 0
+    size: int = 0
+
+    @property
+    def connections(self) -> list[typed.Connection]:
+        return [connection for setup in self.type.setups for connection in setup.connections]
 
     @property
     def joints(self) -> list[tuple[typed.Label, ...]]:
@@ -62,7 +82,7 @@ class Shape:
 
 @dataclass(eq=False)
 class Group:
-    """The components of one type in one state: the unit of the kernel's work."""
+    """One state of one type."""
 
     number: int
     shape: Shape
@@ -70,19 +90,21 @@ class Group:
     transitions: list[typed.Transition]
     exited: bool
 
-    @property
-    def connections(self) -> dict[typed.Connection, int]:
-        return {} if self.exited else self.shape.connections
-
-    @property
-    def definitions(self) -> list[typed.Equation | typed.Connection]:
-        """The algebraic equations in dependency order, then the connections."""
-        return [*self.state.algebraic, *self.connections]
-
     def conditions(self) -> Iterator[Expression]:
         yield from (t.guard for t in self.transitions if t.guard)
         if self.state.invariant:
             yield self.state.invariant
+
+
+@dataclass
+class Survey:
+    """What one walk over an expression finds."""
+
+    reads: Reads = field(default_factory=list)
+    builtins: set[str] = field(default_factory=set)
+    calls: list[typed.Call] = field(default_factory=list)
+    kinds: set[type] = field(default_factory=set)
+    size: int = 0
 
 
 class Layout:
@@ -91,66 +113,45 @@ class Layout:
         self.slots: dict[Variable, Slot] = {}
         self.shapes: dict[str, Shape] = {}
         self.groups: list[Group] = []
+        self._surveys: dict[Expression, Survey] = {}
+        place = program.top.place
         # components(T) is a hidden global set that creation and exit keep up to date.
         self.census: dict[str, Variable] = {}
         for name in program.types:
             members = typed.ValueType("set", element=typed.ValueType("link", name))
             self.census[name] = Variable(
-                f"components({name})", members, "global", False, program.top.place, hidden=True
+                f"components({name})", members, "global", False, place, hidden=True
             )
-        self._reads: dict[Expression, list[tuple[Slot, Expression | None]]] = {}
+        # `link is state` reads a hidden variable that every component has.
+        self.state_name = Variable("state", typed.SYMBOL, "output", False, place, hidden=True)
         self.all_shapes: list[Shape] = []
-        self.time = Variable("time", typed.NUMBER, "global", False, program.top.place, hidden=True)
-        self._clocks: dict[Expression, Variable] = {}
-        self.elapsed: dict[ComponentType, Variable] = {}
-        self.tests_states = False
-        shared = [*program.top.variables, *self.census.values(), self.time]
-        self.top = self._lay_out(program.top, shared)
-        self._lay_out_families()
-        self._mark_slots()
+        self.top = self._add_shape(program.top, [*program.top.variables, *self.census.values()])
+        self._add_families()
 
-    def _lay_out_families(self) -> None:
+    def _add_families(self) -> None:
         children: dict[ComponentType | None, list[ComponentType]] = {}
         for kind in self.program.types.values():
             children.setdefault(kind.parent, []).append(kind)
         stack = children.get(None, [])[::-1]
         while stack:
             kind = stack.pop()
-            self.shapes[kind.name] = self._lay_out(kind, kind.variables)
+            self.shapes[kind.name] = self._add_shape(kind, [self.state_name, *kind.variables])
             ancestor = kind.parent
             while ancestor:
                 self.shapes[ancestor.name].last = len(self.groups)
                 ancestor = ancestor.parent
             stack += children.get(kind, [])[::-1]
 
-    def _lay_out(self, kind: ComponentType, variables: list[Variable]) -> Shape:
-        offset, ref = HEAD, 0
-        clocks = self._clocks_of(kind)
-        variables = [*variables, *clocks]
+    def _add_shape(self, kind: ComponentType, variables: list[Variable]) -> Shape:
         # State variables are not inherited, so they go after everything that is.
-        for variable in sorted(variables, key=lambda v: (v not in self.slots, v.role == "state")):
-            slot = self.slots.setdefault(variable, Slot(variable, offset, ref))
-            offset = max(offset, slot.offset + 1 + slot.boxed)
-            ref = max(ref, slot.ref + 1)
-        connections = [c for setup in kind.setups for c in setup.connections]
-        latch = offset + len(connections)
-        latch_words = -(-sum(bool(t.labels) for t in kind.transitions) // LATCH_BITS)
-        shape = Shape(
-            len(self.all_shapes),
-            kind,
-            [self.slots[variable] for variable in variables],
-            {connection: offset + i for i, connection in enumerate(connections)},
-            latch,
-            latch_words,
-            latch + 2 * latch_words,
-            first=len(self.groups),
-        )
+        order = sorted(variables, key=lambda v: (v not in self.slots, v.role == "state"))
+        for index, variable in enumerate(order):
+            if variable not in self.slots:
+                self.slots[variable] = Slot(variable, len(self.slots), index)
+        slots = [self.slots[variable] for variable in variables]
+        shape = Shape(len(self.all_shapes), kind, slots, len(self.groups))
         for state in kind.states:
             leaving = [t for t in kind.transitions if state.name in t.sources]
-            if clocks and state.name != "exit":
-                one = typed.Constant(typed.NUMBER, state.place, 1.0)
-                rates = [typed.Equation(clock, one, state.place) for clock in clocks]
-                state = replace(state, differential=(*state.differential, *rates), stop=False)
             group = Group(len(self.groups), shape, state, leaving, state is kind.states[-1])
             shape.groups[state.name] = group
             self.groups.append(group)
@@ -158,37 +159,23 @@ class Layout:
         self.all_shapes.append(shape)
         return shape
 
-    def _clocks_of(self, kind: ComponentType) -> list[Variable]:
-        """`time` and `elapsed` are hidden variables with the rate 1, in the types that use them."""
-        roots = [e.value for s in kind.states for e in (*s.differential, *s.algebraic)]
-        roots += filter(None, [s.invariant for s in kind.states])
-        roots += filter(None, [t.guard for t in kind.transitions])
-        roots += [c.value for setup in kind.setups for c in setup.connections]
-        clocks: dict[str, Variable] = {}
-        for node in (node for root in roots for node in typed.walk(root)):
-            self.tests_states |= isinstance(node, typed.InState)
-            if isinstance(node, typed.Builtin) and node.name in ("time", "elapsed"):
-                clock = Variable(node.name, typed.NUMBER, "state", True, node.place, hidden=True)
-                self._clocks[node] = clocks.setdefault(node.name, clock)
-        if "elapsed" in clocks:
-            self.elapsed[kind] = clocks["elapsed"]
-        return list(clocks.values())
-
-    def _mark_slots(self) -> None:
+    def place_cells(self) -> None:
+        """Once the slots' flags, and so their sizes, are known."""
         for shape in self.all_shapes:
-            for labels in (*(t.labels for t in shape.type.transitions), *shape.joints):
-                for variable in filter(None, (label.through for label in labels)):
-                    self.slots[variable].named = self.slots[variable].indexed = True
-        continuous: dict[Expression, None] = {}
-        for group in self.groups:
-            for definition in group.definitions:
-                self.slots[definition.variable].computed = True
-                continuous[definition.value] = None
-            continuous.update(dict.fromkeys(e.value for e in group.state.differential))
-            continuous.update(dict.fromkeys(group.conditions()))
-        for expression in continuous:
-            for slot, _ in self.reads(expression):
-                slot.mirrored = True
+            end = Component.word_count
+            for slot in sorted(shape.slots, key=lambda slot: slot.index):
+                slot.offset, end = end, end + slot.size
+            groups = shape.groups.values()
+            tests = max(len(group.transitions) + 1 for group in groups)
+            conditions = [each for group in groups for each in group.conditions()]
+            timed = any("elapsed" in self.survey(each).builtins for each in conditions)
+            shape.results = end
+            shape.connection_words = shape.results + -(-tests // RESULTS_PER_WORD)
+            shape.joint_words = shape.connection_words + CONNECTION_WORDS * len(shape.connections)
+            shape.invariant_words = end = shape.joint_words + len(shape.joints)
+            end += sum(len(comparisons(group.state.invariant)) for group in groups)
+            shape.entry_time = end * timed
+            shape.size = end + Time.word_count * timed
 
     def through(self, label: typed.Label) -> Slot | None:
         return self.slots[label.through] if label.through else None
@@ -197,18 +184,36 @@ class Layout:
         """The slot that this very node reads, and the link it reads it through."""
         if isinstance(node, typed.Read):
             return self.slots[node.variable], node.link
-        if isinstance(node, typed.Builtin) and node.name in ("time", "elapsed"):
-            return self.slots[self._clocks.get(node, self.time)], None
         if isinstance(node, typed.Components):
             return self.slots[self.census[node.of]], None
+        if isinstance(node, typed.InState):
+            return self.slots[self.state_name], node.link
         return None
 
-    def reads(self, expression: Expression) -> list[tuple[Slot, Expression | None]]:
-        if expression not in self._reads:
-            self._reads[expression] = list(filter(None, map(self.read_of, typed.walk(expression))))
-        return self._reads[expression]
+    def survey(self, expression: Expression) -> Survey:
+        if expression not in self._surveys:
+            self._surveys[expression] = self.survey_once(expression)
+        return self._surveys[expression]
+
+    def survey_once(self, expression: Expression) -> Survey:
+        found = Survey()
+        for node in typed.walk(expression):
+            found.size += 1
+            found.kinds.add(type(node))
+            if read := self.read_of(node):
+                found.reads.append(read)
+            elif isinstance(node, typed.Builtin):
+                found.builtins.add(node.name)
+            elif isinstance(node, typed.Call):
+                found.calls.append(node)
+        return found
 
     def family(self, name: str) -> list[Shape]:
         """The type and its subtypes."""
         root = self.shapes[name]
         return [shape for shape in self.shapes.values() if root.first <= shape.first < root.last]
+
+
+def comparisons(expression: Expression | None) -> list[typed.Compare]:
+    nodes = typed.walk(expression) if expression else ()
+    return [node for node in nodes if isinstance(node, typed.Compare)]

@@ -6,10 +6,10 @@ import threading
 from typing import TypeVar
 
 from shift_nb.compiler import typed
+from shift_nb.engine.analysis.dependence import Dependence, Scheme
 from shift_nb.engine.analysis.memory_layout import Group, Layout
-from shift_nb.engine.analysis.ordering import Ordering
-from shift_nb.engine.analysis.readers import Readers
 from shift_nb.engine.faults import Site
+from shift_nb.engine.kernel.state.model import CONTENT_BITS, Content
 
 Key = TypeVar("Key")
 
@@ -30,41 +30,25 @@ class Numbering(dict[Key, int]):
         return self[key]
 
 
-class Study:
-    def __init__(self, program: typed.Program) -> None:
+class ModelInfo:
+    def __init__(self, program: typed.Program, scheme: Scheme) -> None:
+        self.scheme = scheme
         self.layout = Layout(program)
-        self.ordering = Ordering(self.layout)
-        self.readers = Readers(self.layout)
+        self.dependence = Dependence(self.layout, scheme)
+        self.layout.place_cells()
         self.functions = list(program.functions.values())
         self.symbols = Numbering[str | None](None)
-        self.sites = Numbering[Site]()
-        self.moves = Numbering[tuple[Group, typed.Transition]]()
+        self.sites = Numbering[Site](Site("number", program.top.place, "", ""))  # 0 is none
+        # A transition's code in the log is its place here.
+        self.moves = Numbering[tuple[Group, typed.Transition]](
+            *((group, each) for group in self.layout.groups for each in group.transitions)
+        )
+        self.events = Numbering[str]()
 
-    def invariant(self, group: Group) -> typed.Expression | None:
-        """The state's invariant, giving way a little wherever it compares values that flow."""
-        return group.state.invariant and self._relaxed(group, group.state.invariant, 1.0)
 
-    def _relaxed(self, group: Group, node: typed.Expression, sense: float) -> typed.Expression:
-        kind, place = node.type, node.place
-        match node:
-            case typed.Logic(operator="and" | "or"):
-                operands = tuple(self._relaxed(group, each, sense) for each in node.operands)
-                return typed.Logic(kind, place, node.operator, operands)
-            case typed.Builtin(name="not", arguments=[operand]):
-                return typed.Builtin(kind, place, "not", (self._relaxed(group, operand, -sense),))
-            case typed.Quantifier(operator="exists"):
-                body = self._relaxed(group, node.body, sense)
-                return typed.Quantifier(kind, place, "exists", node.local, node.domain, body)
-            case typed.Let():
-                body = self._relaxed(group, node.body, sense)
-                return typed.Let(kind, place, node.locals, node.values, body)
-            case typed.Compare(operator="<" | "<=" | ">" | ">="):
-                if any(
-                    isinstance(n, typed.LocalRead) or self.ordering.varies_itself(group, n)
-                    for n in typed.walk(node)
-                ):
-                    way = sense if "<" in node.operator else -sense
-                    given = (node.right, typed.Constant(typed.NUMBER, place, way))
-                    right = typed.Builtin(typed.NUMBER, place, "widen", given)
-                    return typed.Compare(kind, place, node.operator, node.left, right)
-        return node
+def content_of(kind: typed.ValueType | None) -> int:
+    if kind and kind.kind in ("set", "array"):
+        return Content[kind.kind.upper()] | content_of(kind.element) << CONTENT_BITS
+    if kind and kind.kind in ("number", "link", "external"):
+        return int(Content[kind.kind.upper()])
+    return int(Content.PLAIN)

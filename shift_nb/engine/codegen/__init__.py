@@ -1,1 +1,5 @@
-"""Writes Python source from the typed model: for the kernel, and for the discrete phase."""
+"""Writes a model's expressions as functions in the kernel's subset of Python.
+
+Each class adds to the one before: `source.Source`, `reads.Reads`, `numbers.Numbers`,
+`collections.Collections`, `expressions.Expressions`. `flows` and `transitions` use the last.
+"""

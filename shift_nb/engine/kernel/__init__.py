@@ -1,6 +1,6 @@
-"""Whatever happens at every step, in a small subset of Python.
+"""All that happens while a world runs, written in the subset of Python that `subset/` describes.
 
-These modules run as they stand for engine="python", and `native` translates them for LLVM.
-So they use only numbers, the buffers of `Kernel`, `if`, `while`, `for ... in range` and calls of
-each other. A name keeps the type of its first value, and is used only where it is sure to have one.
+`run.py` alternates the two phases: `discrete/` takes transitions and `continuous/` lets time pass,
+with the methods of `solvers/`. Both work out the model's expressions through `evaluation/`.
+The kernel never raises. A function that can fail returns True, and leaves the cause in `k.failure`.
 """

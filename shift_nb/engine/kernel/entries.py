@@ -1,22 +1,79 @@
-"""What Python calls in the kernel, and what generated code may call."""
+"""What Python calls in the kernel, and what code generated from a model may call and name."""
 
-from collections.abc import Callable
+from collections.abc import Generator
+from types import FunctionType, ModuleType
 from typing import Any
 
-from shift_nb.engine.kernel import arithmetic, pool, state
-from shift_nb.engine.kernel.advance import advance
-from shift_nb.engine.kernel.algebra import catch_up, unready
-from shift_nb.engine.kernel.guards import scan
-from shift_nb.engine.kernel.record import jumps
+from shift_nb.engine.kernel import access, clock, failure, recording, run
+from shift_nb.engine.kernel.continuous import grid
+from shift_nb.engine.kernel.discrete import (
+    collector,
+    creation,
+    listeners,
+    search,
+    states,
+    variables,
+    writes,
+)
+from shift_nb.engine.kernel.evaluation import (
+    definitions,
+    neighbours,
+    observers,
+    paths,
+    python_calls,
+    reading,
+    switches,
+)
+from shift_nb.engine.kernel.state import components
+from shift_nb.engine.kernel.state.discrete import Population
+from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.kernel.values import lists
+from shift_nb.engine.subset import arithmetic, memory, types
 
-ENTRIES: dict[str, Callable[..., int]] = {
-    function.__name__: function for function in (advance, catch_up, scan, jumps)
-}
+
+def _public(*modules: ModuleType) -> list[Any]:
+    return [
+        function
+        for module in modules
+        for name, function in vars(module).items()
+        if isinstance(function, FunctionType)
+        and function.__module__ == module.__name__
+        and not name.startswith("_")
+    ]
 
 
-def arithmetic_scope() -> dict[str, Any]:
-    return {**vars(arithmetic), **arithmetic.PRIMITIVES}
+FOR_PYTHON: list[Any] = [
+    run.advance,
+    *_public(access),
+    *(collector.find_component, collector.is_reachable, collector.mark),
+    recording.write_jumps,
+    *(search.try_transition, listeners.list_listeners),
+]
+FOR_MODELS: list[Any] = [
+    *_public(reading, switches, python_calls),
+    *(clock.read_clock, clock.read_time, clock.read_elapsed, failure.fail_check, failure.poll),
+    *(lists.temporary_list, lists.borrow, lists.release_temporaries, lists.append, lists.include),
+    *(lists.find, lists.same, lists.combine, lists.nth, definitions.store_list),
+    *(neighbours.neighbours, grid.recheck, variables.set_rate, variables.keep, writes.add_write),
+    *(creation.begin_creation, creation.finish_creations, creation.initialise, creation.draw),
+    *(creation.take_arguments, creation.is_argument, creation.apply_now, states.connect),
+    *(access.census, observers.sign, definitions.note_value),
+]
+# What the functions above that are copied into a model's code go on to call.
+BEHIND_INLINED: list[Any] = [
+    *(definitions.pull, paths.place, observers.track_anew, switches.compare, memory.grow),
+]
+ENTRIES: list[Any] = list(dict.fromkeys([*FOR_PYTHON, *FOR_MODELS, *BEHIND_INLINED]))
 
 
 def model_scope() -> dict[str, Any]:
-    return {**arithmetic_scope(), **vars(state), **vars(pool), "unready": unready}
+    structs = (Kernel, Population, types.Pointer, types.Array, Generator)
+    numbers = (types.inline, memory.word_of, memory.number_of, memory.foreign)
+    return {
+        **vars(components),
+        **vars(arithmetic),
+        **arithmetic.PRIMITIVES,
+        **{each.__name__: each for each in (*FOR_MODELS, *structs, *numbers)},
+        "REMOVED": lists.REMOVED,
+        "__name__": "model",
+    }

@@ -1,1 +1,1 @@
-"""The kernel's subset of Python becomes machine code, through LLVM."""
+"""Machine code from the subset of Python that `subset/` describes, through LLVM."""

@@ -1,52 +1,100 @@
-"""Compiles a model's functions, and the kernel's own."""
+"""Compiles the kernel, its implicit method, and the functions generated from a model.
+
+Code is first compiled plainly, so that a cell answers at once, and optimised when it has run for a
+while. The optimised kernel is kept on disk, so that happens to it once on a machine.
+"""
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
+import ast
+import ctypes
+import threading
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
 
-from shift_nb.engine.codegen.flows import INNER
 from shift_nb.engine.kernel.entries import ENTRIES, model_scope
-from shift_nb.engine.llvm.jit import Code
-from shift_nb.engine.llvm.translate import Unit, parse
+from shift_nb.engine.llvm import object_cache
+from shift_nb.engine.llvm.jit import Code, assemble, publish
+from shift_nb.engine.llvm.translate import Module, symbol_of, types_of
+from shift_nb.engine.subset.types import Pointer
 
-# Compiling the kernel is most of the wait before a first step, so effort goes only where it pays.
-# These run at every step, and are short or have one caller.
-INLINED = {"bits", "look", "column_of", "move_on", "rk4", "step", "toil", "weigh"}
-# These run once for an event, and have no loop over the components.
-PLAIN = {
-    *("blame", "blow", "bracket", "catch_up", "coincide", "enter", "euler", "leave", "look_for"),
-    *("retreat", "scan", "search", "set_end", "shorten", "suspect", "adapt"),
-}
-# Past this many characters of source, LLVM's full pipeline costs tenths of a second to gain little.
-LARGE = 30_000
-# Optimising a function this long, or a model this large, would take many seconds.
-HUGE_LINES, HUGE = 2500, 400_000
-UNOPTIMISED = "optnone noinline"
+# The kernel is optimised once it has run for this many seconds in a process.
+PATIENCE = 0.1
+
+_C_TYPES: dict[type, Any] = {float: ctypes.c_double, bool: ctypes.c_bool, type(None): None}
 
 
-@lru_cache(64)
-def model_code(source: str, names: tuple[str, ...]) -> Code:
-    """Kept by source, so models that differ only in their actions or setups share it."""
-    functions = parse(source)
+class NativeKernel:
+    """It does not depend on the model or on the options, so a process has one."""
 
-    def effort(name: str) -> str:
-        if name not in functions:
-            return ""
-        lines = (functions[name].end_lineno or 0) - functions[name].lineno
-        if lines > HUGE_LINES or len(source) > HUGE:
-            return UNOPTIMISED
-        return "alwaysinline" if name.endswith(INNER) else ""
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._loaded: list[Code] = []  # never freed, since a world may be in the middle of it
+        self._addresses: dict[str, int] = {}
+        self._callables: dict[Any, Callable[..., Any]] = {}
+        self._implicit: dict[bool, int] = {}
+        self._running = 0.0
+        self.optimised = False
 
-    text = Unit({}, functions, effort).text(names, model_scope())
-    return Code(text, names, thorough=len(source) < LARGE)
+    def _load(self, name: str, functions: Sequence[Any], optimised: bool) -> dict[str, int]:
+        machine_code = object_cache.load(f"{name} {optimised}")
+        if not machine_code:
+            machine_code = assemble(Module().text(functions), optimised)
+            object_cache.store(f"{name} {optimised}", machine_code)
+        self._loaded.append(Code(machine_code, map(symbol_of, functions)))
+        return self._loaded[-1].addresses
+
+    def start(self, optimised: bool = False) -> None:
+        with self._lock:
+            if self._addresses and (self.optimised or not optimised):
+                return
+            optimised = optimised or bool(object_cache.load("kernel True"))
+            self._addresses = self._load("kernel", ENTRIES, optimised)
+            publish(self._addresses)
+            self._callables, self.optimised = {}, optimised
+
+    def note_running(self, seconds: float) -> None:
+        self._running += seconds
+        if not self.optimised and self._running > PATIENCE:
+            self.start(optimised=True)
+
+    def callable(self, function: Any) -> Callable[..., Any]:
+        if function not in self._callables:
+            self.start()
+            kinds, result = types_of(function)
+            signature = ctypes.CFUNCTYPE(
+                *(_C_TYPES.get(k, ctypes.c_int64) for k in (result, *kinds))
+            )
+            call = signature(self._addresses[symbol_of(function)])
+            typed = issubclass(result, Pointer)
+            self._callables[function] = (lambda *given: result(call(*given))) if typed else call
+        return self._callables[function]
+
+    def implicit_step(self) -> int:
+        from shift_nb.engine.kernel.solvers.radau import attempt_radau
+
+        with self._lock:
+            if self.optimised not in self._implicit:
+                [address] = self._load("radau", [attempt_radau], self.optimised).values()
+                self._implicit[self.optimised] = address
+            return self._implicit[self.optimised]
 
 
-@cache
-def kernel_code(**options: int) -> Code:
-    """It does not depend on the model, so a process compiles it once for each set of options."""
-    effort = dict.fromkeys(INLINED, "alwaysinline") | dict.fromkeys(PLAIN, UNOPTIMISED)
-    if not (options["locating"] or options["adaptive"]):
-        effort |= dict.fromkeys(("attempt", "watch", "watch_fresh"), "alwaysinline")
-    unit = Unit(options, attributes=lambda name: effort.get(name, ""))
-    names = [name for name in ENTRIES if name != "jumps" or options["recording"]]
-    return Code(unit.text(names, ENTRIES), names, thorough=False)
+KERNEL = NativeKernel()
+
+
+def model_code(source: str, names: tuple[str, ...], optimised: bool) -> Code:
+    KERNEL.start()
+    return _model_code(source, names, optimised, KERNEL.optimised)
+
+
+@lru_cache(256)
+def _model_code(source: str, names: tuple[str, ...], optimised: bool, _for_kernel: bool) -> Code:
+    """Kept by source, so a model that is edited compiles only the types that have changed."""
+    tree, scope = ast.parse(source), model_scope()
+    exec(compile(tree, "<shift>", "exec"), scope)
+    trees = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
+    functions = [scope[name] for name in names]
+    module = Module(ENTRIES, trees, inlining=optimised)
+    return Code(assemble(module.text(functions), optimised), map(symbol_of, functions))

@@ -1,79 +1,99 @@
-"""Turns LLVM's text form into functions that can be called."""
+"""Turns LLVM's text form into machine code, and loads that into the process."""
 
 from __future__ import annotations
 
 import ctypes
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
-from shift_nb.engine.kernel.arithmetic import PRIMITIVES
-from shift_nb.engine.llvm.translate import C_PREFIX, INTRINSICS
+from shift_nb.engine.llvm.calls import C_PREFIX, INTRINSICS
+from shift_nb.engine.subset.arithmetic import PRIMITIVES
 
-_LOCK = threading.Lock()
+_LOCK = threading.RLock()
 
 
 @cache
-def _start() -> tuple[str, str]:
+def target() -> tuple[str, str, str]:
+    """What machine code depends on besides its text."""
+    with suppress(RuntimeError):  # newer versions refuse it, and need none
+        llvm.initialize()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    # Python's own C library, so that guards come out the same on both sides.
+    # Python's own C library, so that both engines get the same bits from it.
     library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 
-    def bind(symbol: str, name: str) -> None:
-        llvm.add_symbol(symbol, ctypes.cast(library[name], ctypes.c_void_p).value)
+    def address(name: str) -> int:
+        return ctypes.cast(library[name], ctypes.c_void_p).value or 0
 
-    for name in PRIMITIVES.keys() - {"divide"}:
-        bind(C_PREFIX + name, "pow" if name == "power" else name)
+    names = PRIMITIVES.keys() - {"divide"}
+    publish({C_PREFIX + name: address("pow" if name == "power" else name) for name in names})
     # LLVM may call these of its own accord, and a symbol that it cannot find is a crash.
-    for name in (*INTRINSICS, "memcpy", "memmove", "memset"):
-        if not llvm.address_of_symbol(name):
-            bind(name, name)
+    implied = (*INTRINSICS, "memcpy", "memmove", "memset")
+    publish({name: address(name) for name in implied if not llvm.address_of_symbol(name)})
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    return llvm.get_host_cpu_name(), features
+    return llvm.get_host_cpu_name(), features, f"{llvmlite.__version__} {llvm.get_process_triple()}"
+
+
+def publish(addresses: Mapping[str, int]) -> None:
+    """Let code that is loaded later call these."""
+    for symbol, address in addresses.items():
+        llvm.add_symbol(symbol, address)
+
+
+def _machine(level: int) -> Any:
+    cpu, features, _ = target()
+    host = llvm.Target.from_default_triple()
+    return host.create_target_machine(cpu=cpu, features=features, opt=level, jit=True)
+
+
+def assemble(text: str, optimised: bool) -> bytes:
+    """An object file. Optimising takes ten times as long, and gives code three times as fast."""
+    with (
+        _LOCK,
+        _machine(int(optimised)) as machine,
+        llvm.create_context() as context,
+        llvm.parse_assembly(text, context) as module,
+    ):
+        module.triple = machine.triple
+        module.data_layout = str(machine.target_data)
+        module.verify()
+        if optimised:
+            _optimise(module, machine)
+        return bytes(machine.emit_object(module))
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, options)
+    passes = builder.getModulePassManager()
+    passes.run(module, builder)
+    # llvmlite never frees a pass manager, and each holds some 60 KB.
+    llvm.ffi.lib.LLVMPY_DisposeNewModulePassManger(passes)
+    passes.detach()
 
 
 class Code:
     """Machine code. Its addresses are good for as long as this object lives."""
 
-    def __init__(self, text: str, entries: Iterable[str], thorough: bool) -> None:
+    def __init__(self, object_file: bytes, symbols: Iterable[str]) -> None:
         with _LOCK:
-            cpu, features = _start()
             # An engine owns its target machine, so each needs a new one.
-            target = llvm.Target.from_default_triple()
-            machine = target.create_target_machine(cpu=cpu, features=features, opt=1, jit=True)
-            module = llvm.parse_assembly(text)
-            module.triple = machine.triple
-            module.data_layout = str(machine.target_data)
-            module.verify()
-            _optimise(module, machine, thorough)
-            self._engine = llvm.create_mcjit_compiler(module, machine)
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(0))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
             self._engine.finalize_object()
             self.addresses: dict[str, int] = {
-                name: self._engine.get_function_address(name) for name in entries
+                symbol: self._engine.get_function_address(symbol) for symbol in symbols
             }
         if not all(self.addresses.values()):
             raise RuntimeError("LLVM lost a function of the kernel")
-
-
-def _optimise(module: Any, machine: Any, thorough: bool) -> None:
-    options = llvm.create_pipeline_tuning_options(speed_level=1)
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
-    builder = llvm.create_pass_builder(machine, options)
-    if thorough:
-        passes = builder.getModulePassManager()
-    else:
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_always_inliner_pass()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.add_loop_rotate_pass()
-        passes.add_instruction_combine_pass()
-    passes.run(module, builder)

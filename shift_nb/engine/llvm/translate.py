@@ -1,58 +1,26 @@
-"""Translates the kernel's subset of Python to LLVM's text form."""
+"""Translates functions of the subset to a module in LLVM's text form. `build` calls it."""
 
 from __future__ import annotations
 
 import ast
-import struct
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from enum import EnumMeta
 from functools import cache
-from inspect import getsource
+from inspect import getsource, isgeneratorfunction
 from sys import modules
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import Any, get_args
 
-from shift_nb.engine.kernel.arithmetic import PRIMITIVES
-from shift_nb.engine.llvm.struct import FIELDS
+from shift_nb.engine.llvm.builder import Globals, Location, Nil, Value, literal, llvm_type
+from shift_nb.engine.llvm.calls import NOTHING, Calls
+from shift_nb.engine.subset.types import Pointer, Vector
 
-# A value's kind is the name of its Python type.
-LLVM = {"int": "i64", "float": "double", "bool": "i1"}
-ITEMS = {"Floats": "float", "Ints": "int", "list[Floats]": "Floats", "list[Ints]": "Ints"}
-OPERATORS: dict[type[ast.AST], tuple[str, str]] = {
-    ast.Add: ("add nsw", "fadd"),
-    ast.Sub: ("sub nsw", "fsub"),
-    ast.Mult: ("mul nsw", "fmul"),
-    ast.Div: ("", "fdiv"),
-    ast.BitAnd: ("and", ""),
-    ast.BitOr: ("or", ""),
-    ast.BitXor: ("xor", ""),
-    ast.LShift: ("shl", ""),
-    ast.RShift: ("ashr", ""),
-    ast.Eq: ("icmp eq", "fcmp oeq"),
-    ast.NotEq: ("icmp ne", "fcmp une"),
-    ast.Lt: ("icmp slt", "fcmp olt"),
-    ast.LtE: ("icmp sle", "fcmp ole"),
-    ast.Gt: ("icmp sgt", "fcmp ogt"),
-    ast.GtE: ("icmp sge", "fcmp oge"),
-}
-INTRINSICS = ("sqrt", "floor", "ceil", "trunc", "rint")
-# The C library goes by names of our own, or LLVM would fold calls by its own arithmetic.
-C_PREFIX = "shift_nb_"
+ATTRIBUTES = {"inline": "alwaysinline", "cold": "noinline"}
 
 
-class Value(NamedTuple):
-    text: str
-    kind: str
-
-    def __str__(self) -> str:
-        return f"{LLVM.get(self.kind, 'ptr')} {self.text}"
-
-
-def literal(value: float) -> Value:
-    if isinstance(value, float):
-        return Value("0x" + struct.pack(">d", value).hex(), "float")
-    return Value(str(int(value)), "int")
+def parse(source: str) -> dict[str, ast.FunctionDef]:
+    return {node.name: node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
 
 
 @cache
@@ -60,327 +28,263 @@ def _definitions(module: str) -> dict[str, ast.FunctionDef]:
     return parse(getsource(modules[module]))
 
 
-def parse(source: str) -> dict[str, ast.FunctionDef]:
-    return {node.name: node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
+def symbol_of(function: Any) -> str:
+    return f"{function.__module__}.{function.__name__}"
 
 
-@dataclass
-class Unit:
-    """One LLVM module: the functions asked for, and whatever they call."""
-
-    options: Mapping[str, int]  # fields of the kernel that are constant
-    own: Mapping[str, ast.FunctionDef] = field(default_factory=dict)
-    attributes: Callable[[str], str] = lambda name: ""
-    declarations: dict[str, str] = field(default_factory=dict)
-    wanted: dict[str, tuple[ast.FunctionDef, Mapping[str, Any]]] = field(default_factory=dict)
-
-    def want(self, name: str, scope: Mapping[str, Any]) -> ast.FunctionDef:
-        if name in self.own:
-            self.wanted.setdefault(name, (self.own[name], scope))
-        else:
-            function: FunctionType = scope[name]
-            definition = _definitions(function.__module__)[name]
-            self.wanted.setdefault(name, (definition, function.__globals__))
-        return self.wanted[name][0]
-
-    def text(self, entries: Iterable[str], scope: Mapping[str, Any]) -> str:
-        public = dict.fromkeys(entries)
-        for name in public:
-            self.want(name, scope)
-        done: dict[str, str] = {}
-        while waiting := [name for name in self.wanted if name not in done]:
-            for name in waiting:
-                done[name] = Function(self, *self.wanted[name]).text(name in public)
-        return "\n".join([*self.declarations.values(), *done.values()])
+def types_of(function: Any) -> tuple[list[type], type]:
+    """Those of the parameters, and of the result."""
+    if "types" not in vars(function):
+        found = {}
+        for name, kind in function.__annotations__.items():
+            kind = eval(kind, function.__globals__) if isinstance(kind, str) else kind
+            kind = get_args(kind)[0] if get_args(kind) else kind  # a generator's values
+            found[name] = int if isinstance(kind, EnumMeta) else kind or type(None)
+        result = found.pop("return", object)
+        function.types = list(found.values()), result
+    types: tuple[list[type], type] = function.types
+    return types
 
 
-class Function:
-    def __init__(self, unit: Unit, node: ast.FunctionDef, scope: Mapping[str, Any]) -> None:
-        self.unit, self.node, self.scope = unit, node, scope
-        self.result = _kind(node.returns)
-        self.frame: list[str] = []
-        self.lines: list[str] = []
-        self.variables: dict[str, Value] = {}
-        # A name given one value needs no memory, which spares LLVM much work.
+class Module:
+    """The functions asked for and whatever they call, except those that are `linked` already.
+
+    `generated` has the trees of functions that are in no file.
+    """
+
+    def __init__(
+        self,
+        linked: Iterable[Any] = (),
+        generated: Mapping[str, ast.FunctionDef] | None = None,
+        inlining: bool = True,
+    ) -> None:
+        self.linked, self.generated = set(linked), generated or {}
+        self.shared, self.inlining = Globals(), inlining
+        self._wanted: list[Any] = []
+        self._known: set[Any] = set()
+
+    def want(self, function: Any) -> None:
+        if function in self._known:
+            return
+        self._known.add(function)
+        copied = self.inlining and getattr(function, "placement", "") == "inline"
+        if function not in self.linked or copied:
+            self._wanted.append(function)
+            return
+        kinds, result = types_of(function)
+        head = f"{_result(result)} @{symbol_of(function)}({', '.join(map(_parameter, kinds))})"
+        self.shared.declarations[symbol_of(function)] = f"declare {head} nounwind"
+
+    def text(self, entries: Iterable[Any]) -> str:
+        public = list(entries)
+        for function in public:
+            self.want(function)
+        texts = []
+        for function in self._wanted:
+            in_file = function.__module__ in modules
+            trees = _definitions(function.__module__) if in_file else self.generated
+            texts.append(Body(self, function, trees[function.__name__]).text(function in public))
+        return "\n".join([*self.shared.declarations.values(), *texts])
+
+
+def _result(kind: type) -> str:
+    return "zeroext i1" if kind is bool else llvm_type(kind)
+
+
+def _parameter(kind: type) -> str:
+    return "i1 zeroext" if kind is bool else llvm_type(kind)
+
+
+class Body(Calls):
+    """One function's statements."""
+
+    def __init__(self, module: Module, function: Any, node: ast.FunctionDef) -> None:
+        super().__init__(module.shared, symbol_of(function), function.__globals__)
+        self.module, self.function, self.node = module, function, node
+        self.line = node.lineno
+        self.kinds, self.result = types_of(function)
         stores = Counter(_assigned(node.body))
         stores.update(argument.arg for argument in node.args.args)
-        self.once = {name for name, count in stores.items() if count == 1}
-        self.values: dict[str, Value] = {}
+        self.local_names = set(stores)
+        self.resumable = isgeneratorfunction(function)
+        self.once = {name for name, count in stores.items() if count == 1 and not self.resumable}
         self.loops: list[tuple[str, str]] = []
-        self.serial = 0
+        self.at_breaks: list[list[set[str]]] = []  # for each loop, what is assigned at each
+        self.reachable = True
+        self.frame_words = 1  # the first says where to resume
+        self.resumptions: list[str] = []
+
+    def signature(self, function: FunctionType) -> tuple[str, list[type], type]:
+        self.module.want(function)
+        return symbol_of(function), *types_of(function)
 
     def text(self, public: bool) -> str:
+        given = self.node.args
+        if len(given.args) != len(self.kinds) or self.result is object:
+            self.refuse("parameters and results need annotations")
+        if given.defaults or given.vararg or given.kwonlyargs or given.kwarg:
+            self.refuse("parameters must be plain")
         parameters = []
-        for argument in self.node.args.args:
-            value = Value(f"%{argument.arg}", _kind(argument.annotation))
-            parameters.append("ptr noalias %k" if argument.arg == "k" else str(value))
-            if argument.arg != "k":
-                self.assign(ast.Name(argument.arg), value)
+        for argument, kind in zip(given.args, self.kinds, strict=True):
+            parameters.append(f"{_parameter(kind)} %{argument.arg}")
+            if self.resumable:
+                self.once.add(argument.arg)
+            self.assign(ast.Name(argument.arg), Value(f"%{argument.arg}", kind))
         self.block(self.node.body)
-        head = f"{LLVM[self.result]} @{self.node.name}({', '.join(parameters)})"
-        head = (
-            f"define {'' if public else 'internal '}{head} {self.unit.attributes(self.node.name)}"
+        if self.reachable and self.result is not NOTHING.type:
+            self.refuse("the function can end without a result")
+        end = "ret void" if self.result is NOTHING.type else "unreachable"
+        head = f"{_result(self.result)} @{symbol_of(self.function)}({', '.join(parameters)})"
+        attributes = ATTRIBUTES.get(getattr(self.function, "placement", ""), "")
+        head = f"define {'' if public else 'internal '}{head} {attributes} nounwind {{"
+        return "\n".join([head, *self.prologue, *self._resume(), *self.lines, end, "}"])
+
+    def _frame(self) -> str:
+        return f"%{self.node.args.args[-1].arg}"
+
+    def _resume(self) -> list[str]:
+        if not self.resumable:
+            return []
+        cases = " ".join(f"i64 {i}, label %{to}" for i, to in enumerate(self.resumptions, 1))
+        return [
+            f"%resume.at = load i64, ptr {self._frame()}",
+            f"switch i64 %resume.at, label %resume.start [{cases}]\nresume.start:",
+        ]
+
+    def variable(self, kind: type) -> Location:
+        if not self.resumable:
+            return self.stack_slot(kind)
+        pointer = f"%{self.name()}"
+        self.prologue.append(
+            f"{pointer} = getelementptr i64, ptr {self._frame()}, i64 {self.frame_words}"
         )
-        return "\n".join([head + " nounwind {", *self.frame, *self.lines, "unreachable", "}"])
-
-    def name(self) -> str:
-        self.serial += 1
-        return f"v.{self.serial}"
-
-    def emit(self, instruction: str, kind: str) -> Value:
-        name = f"%{self.name()}"
-        self.lines.append(f"{name} = {instruction}")
-        return Value(name, kind)
-
-    def jump(self, label: str, then: str) -> None:
-        self.lines += [f"br label %{label}", f"{then}:"]
-
-    def variable(self, kind: str) -> Value:
-        cell = Value(f"%{self.name()}", kind)
-        self.frame.append(f"{cell.text} = alloca {LLVM.get(kind, 'ptr')}")
-        return cell
-
-    def load(self, cell: Value) -> Value:
-        return self.emit(f"load {LLVM.get(cell.kind, 'ptr')}, ptr {cell.text}", cell.kind)
-
-    def store(self, cell: Value, value: Value) -> None:
-        self.lines.append(f"store {self.convert(value, cell.kind)}, ptr {cell.text}")
-
-    def convert(self, value: Value, kind: str) -> Value:
-        if value.kind == kind:
-            return value
-        if (value.kind, kind) == ("bool", "int"):
-            return self.emit(f"zext {value} to i64", kind)
-        if (value.kind, kind) == ("int", "bool"):
-            return self.emit(f"icmp ne {value}, 0", kind)
-        raise TypeError(f"{self.node.name}: {value.kind} where {kind} is needed")
+        self.frame_words += 1
+        return Location(pointer, kind)
 
     def block(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
+            self.line = statement.lineno
             self.statement(statement)
 
     def statement(self, node: ast.stmt) -> None:
         match node:
             case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Tuple(elts=sources)):
+                if len(targets) != len(sources):
+                    self.refuse("the two sides differ in length", node)
                 for target, value in zip(targets, [self.value(s) for s in sources], strict=True):
                     self.assign(target, value)
             case ast.Assign(targets=[target]):
                 self.assign(target, self.value(node.value))
-            case ast.AugAssign():
-                self.assign(node.target, self.value(ast.BinOp(node.target, node.op, node.value)))
             case ast.If():
-                self.choose(
-                    node.test, lambda: self.block(node.body), lambda: self.block(node.orelse)
-                )
-            case ast.While():
-                top, body, end = self.name(), self.name(), self.name()
-                self.jump(top, top)
-                self.branch(node.test, body, end)
-                self.lines.append(f"{body}:")
-                self.repeat(node.body, top, end)
-                self.jump(top, end)
-            case ast.For(iter=ast.Call(args=bounds)):
-                self.count(node, [self.convert(self.value(bound), "int") for bound in bounds])
-            case ast.Break() | ast.Continue():
-                self.jump(self.loops[-1][isinstance(node, ast.Break)], self.name())
-            case ast.Return(value=ast.expr() as result):
-                value = self.convert(self.value(result), self.result)
-                self.lines += [f"ret {value}", f"{self.name()}:"]
+                self._if(node)
             case ast.Expr(value=ast.Call()):
                 self.value(node.value)
-            case ast.Pass() | ast.Expr(value=ast.Constant()):
+            case ast.Return():
+                result = self.value(node.value) if node.value else NOTHING
+                self._leave(f"ret {self.convert(result, self.result)}")
+            case ast.AugAssign(target=ast.Name()):
+                old = self.value(node.target)
+                self.assign(node.target, self.operate(node.op, old, self.value(node.value)))
+            case ast.AugAssign():
+                at = self.location(node.target)
+                self.store(at, self.operate(node.op, self.load(at), self.value(node.value)))
+            case ast.While(orelse=[]):
+                self._while(node)
+            case ast.For(target=ast.Name(), orelse=[]):
+                self._for(node)
+            case ast.Break() | ast.Continue():
+                if isinstance(node, ast.Break):
+                    self.at_breaks[-1].append(set(self.assigned))
+                self._leave(f"br label %{self.loops[-1][isinstance(node, ast.Break)]}")
+            case ast.Expr(value=ast.Yield(value=ast.expr() as given)):
+                self.resumptions.append(self.name())
+                self.store(Location(self._frame(), int), literal(len(self.resumptions)))
+                value = self.convert(self.value(given), self.result)
+                self.lines.append(f"ret {value}\n{self.resumptions[-1]}:")
+            case ast.Pass() | ast.Expr(value=ast.Constant(value=str())):
                 pass
             case _:
-                raise TypeError(f"not in the kernel's subset: {ast.unparse(node)}")
+                self.refuse("not in the subset", node)
 
-    def repeat(self, body: list[ast.stmt], again: str, end: str) -> None:
-        self.loops.append((again, end))
-        self.block(body)
-        self.loops.pop()
-
-    def count(self, node: ast.For, bounds: list[Value]) -> None:
-        counter = self.variable("int")
-        self.store(counter, bounds[0] if len(bounds) == 2 else literal(0))
-        top, body, again, end = (self.name() for _ in range(4))
-        self.jump(top, top)
-        index = self.load(counter)
-        more = self.emit(f"icmp slt {index}, {bounds[-1].text}", "bool")
-        self.lines += [f"br {more}, label %{body}, label %{end}", f"{body}:"]
-        self.assign(node.target, index)
-        self.repeat(node.body, again, end)
-        self.jump(again, again)
-        self.store(counter, self.emit(f"add nsw {index}, 1", "int"))
-        self.jump(top, end)
-
-    def known(self, node: ast.expr) -> bool | None:
-        """The truth of a test that the options settle, so that dead code is never translated."""
-        match node:
-            case ast.Constant():
-                return bool(node.value)
-            case ast.Attribute(attr=name) if name in self.unit.options:
-                return bool(self.unit.options[name])
-            case ast.UnaryOp(op=ast.Not()):
-                return None if (truth := self.known(node.operand)) is None else not truth
-            case ast.BoolOp():
-                deciding = isinstance(node.op, ast.Or)
-                truths = (self.known(value) for value in node.values)
-                return next((t for t in truths if t is None or t == deciding), not deciding)
-        return None
-
-    def choose(self, test: ast.expr, yes: Callable[[], None], no: Callable[[], None]) -> None:
-        if (truth := self.known(test)) is not None:
-            (yes if truth else no)()
-            return
-        then, otherwise, end = self.name(), self.name(), self.name()
-        self.branch(test, then, otherwise)
-        self.lines.append(f"{then}:")
-        yes()
-        self.jump(end, otherwise)
-        no()
-        self.jump(end, end)
-
-    def branch(self, test: ast.expr, yes: str, no: str) -> None:
-        if (truth := self.known(test)) is not None:
-            self.lines.append(f"br label %{yes if truth else no}")
-        elif isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
-            self.branch(test.operand, no, yes)
-        elif isinstance(test, ast.BoolOp):
-            for operand in test.values[:-1]:
-                more = self.name()
-                self.branch(operand, *((yes, more) if isinstance(test.op, ast.Or) else (more, no)))
-                self.lines.append(f"{more}:")
-            self.branch(test.values[-1], yes, no)
-        else:
-            self.lines.append(
-                f"br {self.convert(self.value(test), 'bool')}, label %{yes}, label %{no}"
-            )
+    def _leave(self, instruction: str) -> None:
+        self.lines.append(f"{instruction}\n{self.name()}:")
+        self.reachable = False
 
     def assign(self, target: ast.expr, value: Value) -> None:
-        if isinstance(target, ast.Name) and target.id in self.once:
+        if not isinstance(target, ast.Name):
+            self.store(self.location(target), value)
+            return
+        if value.type is NOTHING.type:
+            self.refuse("the call has no result")
+        self.assigned.add(target.id)
+        if target.id in self.once:
             self.values[target.id] = value
             return
-        if isinstance(target, ast.Name) and target.id not in self.variables:
-            self.variables[target.id] = self.variable("int" if value.kind == "bool" else value.kind)
-        self.store(self.cell(target), value)
+        if target.id not in self.variables:
+            self.variables[target.id] = self.variable(int if value.type is Nil else value.type)
+        self.store(self.variables[target.id], value)
 
-    def cell(self, node: ast.expr) -> Value:
-        match node:
-            case ast.Name():
-                return self.variables[node.id]
-            case ast.Attribute():
-                return self.member(node.attr)
-            case ast.Subscript():
-                items = self.value(node.value)
-                index = self.value(node.slice)
-                return self.emit(f"getelementptr inbounds i64, {items}, {index}", ITEMS[items.kind])
-        raise TypeError(f"not in the kernel's subset: {ast.unparse(node)}")
+    def _if(self, node: ast.If) -> None:
+        starts, end = (self.name(), self.name()), self.name()
+        self.branch(node.test, *starts)
+        before, reachable, outcomes = self.assigned, self.reachable, []
+        for start, statements in zip(starts, (node.body, node.orelse), strict=True):
+            self.assigned, self.reachable = set(before), reachable
+            self.lines.append(f"{start}:")
+            self.block(statements)
+            self.lines.append(f"br label %{end}" if self.reachable else "unreachable")
+            outcomes += [self.assigned] * self.reachable
+        self.lines.append(f"{end}:")
+        self.reachable = bool(outcomes)
+        self.assigned = set.intersection(*outcomes) if outcomes else before
 
-    def member(self, name: str) -> Value:
-        index, kind = FIELDS[name]
-        return self.emit(f"getelementptr inbounds i64, ptr %k, i64 {index}", kind)
+    def _repeat(
+        self, body: list[ast.stmt], again: str, end: str, before: set[str]
+    ) -> list[set[str]]:
+        reachable = self.reachable
+        self.loops.append((again, end))
+        self.at_breaks.append([])
+        self.block(body)
+        self.loops.pop()
+        self.assigned, self.reachable = before, reachable
+        return self.at_breaks.pop()
 
-    def value(self, node: ast.expr) -> Value:
-        match node:
-            case ast.Constant(value=int() | float() as number):
-                return literal(number)
-            case ast.Tuple():
-                return self.constant(ast.literal_eval(node))
-            case ast.Name(id="k"):
-                return Value("%k", "Kernel")
-            case ast.Name(id=name) if name not in self.variables:
-                return self.values[name] if name in self.once else self.constant(self.scope[name])
-            case ast.Attribute(attr=name) if name in self.unit.options:
-                return literal(self.unit.options[name])
-            case ast.BinOp():
-                return self.operate(node.op, self.value(node.left), self.value(node.right))
-            case ast.Compare(ops=[operator], comparators=[right]):
-                return self.operate(operator, self.value(node.left), self.value(right))
-            case ast.UnaryOp(op=ast.USub()):
-                x = self.value(node.operand)
-                return self.emit(
-                    f"fneg {x}" if x.kind == "float" else f"sub i64 0, {x.text}", x.kind
-                )
-            case ast.UnaryOp(op=ast.Not()) | ast.BoolOp():
-                return self.value(ast.IfExp(node, ast.Constant(1), ast.Constant(0)))
-            case ast.IfExp():
-                return self.either(node)
-            case ast.Call(func=ast.Name(id=name)):
-                return self.call(name, [self.value(argument) for argument in node.args])
-        return self.load(self.cell(node))
+    def _while(self, node: ast.While) -> None:
+        top, body, end = self.name(), self.name(), self.name()
+        self.jump(top, top)
+        self.branch(node.test, body, end)
+        self.lines.append(f"{body}:")
+        at_breaks = self._repeat(node.body, top, end, set(self.assigned))
+        self.jump(top, end)
+        if isinstance(node.test, ast.Constant) and node.test.value is True:
+            if at_breaks:
+                self.assigned = set.intersection(*at_breaks)
+            else:
+                self._leave("unreachable")
 
-    def constant(self, value: float | tuple[float, ...]) -> Value:
-        if not isinstance(value, tuple):
-            return literal(value)
-        name = f"@table.{len(self.unit.declarations)}"
-        items = f"[{len(value)} x double] [{', '.join(str(literal(item)) for item in value)}]"
-        self.unit.declarations[name] = f"{name} = private constant {items}"
-        return Value(name, "Floats")
-
-    def either(self, node: ast.IfExp) -> Value:
-        cells: list[Value] = []
-
-        def keep(arm: ast.expr) -> None:
-            value = self.value(arm)
-            if not cells:
-                cells.append(self.variable("int" if value.kind == "bool" else value.kind))
-            self.store(cells[0], value)
-
-        self.choose(node.test, lambda: keep(node.body), lambda: keep(node.orelse))
-        return self.load(cells[0])
-
-    def operate(self, operator: ast.AST, a: Value, b: Value) -> Value:
-        real = a.kind == "float"
-        a, b = (self.convert(x, "float" if real else "int") for x in (a, b))
-        kind = "bool" if isinstance(operator, ast.cmpop) else a.kind
-        return self.emit(f"{OPERATORS[type(operator)][real]} {a}, {b.text}", kind)
-
-    def call(self, name: str, arguments: list[Value]) -> Value:
-        first = arguments[0]
-        if name in ("min", "max"):
-            # As in Python, the first wins unless the second beats it.
-            beats = self.operate(ast.Lt() if name == "min" else ast.Gt(), arguments[1], first)
-            return self.emit(f"select {beats}, {arguments[1]}, {first}", first.kind)
-        if name == "abs" and first.kind == "int":
-            return self.call("max", [first, self.emit(f"sub i64 0, {first.text}", "int")])
-        if name == "int":
-            return self.emit(f"fptosi {first} to i64", "int")
-        if name == "float":
-            return self.emit(f"sitofp {first} to double", "float")
-        if name == "copy":
-            self.unit.declarations[name] = "declare ptr @memcpy(ptr, ptr, i64)"
-            size = self.operate(ast.Mult(), arguments[2], literal(8))
-            self.emit(f"call ptr @memcpy({first}, {arguments[1]}, {size})", "Ints")
-            return literal(0)
-        if name == "divide":
-            return self.operate(ast.Div(), *arguments)
-        if name == "abs" or name in PRIMITIVES:
-            return self.primitive("fabs" if name == "abs" else name, arguments)
-        if name in ("invoke", "request", "foreign"):
-            return self.indirect(name, arguments)
-        callee = self.unit.want(name, self.scope)
-        kinds = [_kind(parameter.annotation) for parameter in callee.args.args]
-        given = ", ".join(str(self.convert(*pair)) for pair in zip(arguments, kinds, strict=True))
-        result = _kind(callee.returns)
-        return self.emit(f"call {LLVM[result]} @{name}({given})", result)
-
-    def primitive(self, name: str, arguments: list[Value]) -> Value:
-        symbol = f"llvm.{name}.f64" if name in (*INTRINSICS, "fabs") else C_PREFIX + name
-        parameters = ", ".join("double" for _ in arguments)
-        self.unit.declarations[symbol] = (
-            f"declare double @{symbol}({parameters}) readnone nounwind willreturn"
-        )
-        return self.emit(f"call double @{symbol}({', '.join(map(str, arguments))})", "float")
-
-    def indirect(self, name: str, arguments: list[Value]) -> Value:
-        if name == "request":
-            address = self.load(self.member("serve"))
-        else:
-            address = arguments.pop(1 if name == "invoke" else 0)
-        result = "float" if name == "foreign" else "int"
-        pointer = self.emit(f"inttoptr {address} to ptr", "function")
-        return self.emit(
-            f"call {LLVM[result]} {pointer.text}({', '.join(map(str, arguments))})", result
-        )
+    def _for(self, node: ast.For) -> None:
+        match node.iter:
+            case ast.Call(func=ast.Name(id="range"), args=[_] | [_, _] as given, keywords=[]):
+                *first, over = (self.convert(self.value(bound), int) for bound in given)
+            case _:
+                first, over = [], self.value(node.iter)
+                if not issubclass(over.type, Vector):
+                    self.refuse("a loop goes over a Vector, or a range with no step", node.iter)
+        counter, kept = self.variable(int), self.variable(over.type)
+        self.store(counter, first[0] if first else literal(0))
+        self.store(kept, over)
+        top, body, again, end = (self.name() for _ in range(4))
+        self.jump(top, top)
+        index, over = self.load(counter), self.load(kept)
+        of_items = issubclass(over.type, Pointer)
+        more = self.operate(ast.Lt(), index, self.member(over, "length") if of_items else over)
+        self.lines.append(f"br {more}, label %{body}, label %{end}\n{body}:")
+        before = set(self.assigned)
+        self.assign(node.target, self.load(self.element(over, index)) if of_items else index)
+        self._repeat(node.body, again, end, before)
+        self.jump(again, again)
+        self.store(counter, self.operate(ast.Add(), self.load(counter), literal(1)))
+        self.jump(top, end)
 
 
 def _assigned(statements: list[ast.stmt]) -> Iterator[str]:
@@ -391,9 +295,3 @@ def _assigned(statements: list[ast.stmt]) -> Iterator[str]:
                 yield each.id
         if isinstance(node, ast.If | ast.For | ast.While):
             yield from _assigned(node.body + node.orelse)
-
-
-def _kind(annotation: ast.expr | None) -> str:
-    if not isinstance(annotation, ast.Name):
-        raise TypeError("the kernel's functions need plain annotations")
-    return annotation.id

@@ -1,147 +1,121 @@
-"""Values as Python sees them, and calls of the functions that Python supplies."""
+"""Calls of the functions that Python supplies to a model."""
 
 from __future__ import annotations
 
 import ctypes
 import inspect
 import math
-import numbers
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from functools import partial
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
-import numpy as np
+from shift_nb.compiler.typed import Function
+from shift_nb.engine.analysis.memory_layout import Slot
+from shift_nb.engine.faults import Fault
+from shift_nb.engine.kernel.evaluation.python_calls import push_argument
+from shift_nb.engine.kernel.state.components import Component, Mode
+from shift_nb.engine.kernel.state.kernel import Request
+from shift_nb.engine.runtime.values import Values
+from shift_nb.engine.subset.memory import push
 
-from shift_nb.compiler.typed import Function, ValueType
-from shift_nb.engine.analysis.model_info import Study
-from shift_nb.engine.discrete.component import Component, External, Members
-from shift_nb.engine.faults import Site
-from shift_nb.engine.kernel.state import CALL, POLL
-from shift_nb.engine.runtime.mirror import Mirror
-
-
-class Handles(Protocol):
-    """How the layer above shows components to the user."""
-
-    def wrap(self, component: Component) -> object: ...
-
-    def unwrap(self, value: object) -> Component | None: ...
+# So many of a function's latest results are compared with those for the same arguments.
+REMEMBERED = 4096
 
 
-class Foreign:
-    def __init__(
-        self,
-        study: Study,
-        mirror: Mirror,
-        handles: Handles,
-        functions: Mapping[str, Callable[..., Any]],
-    ) -> None:
-        self.symbols, self.mirror, self.handles = study.symbols, mirror, handles
-        self.machine = machine = mirror.machine
+class CutShort(BaseException):
+    """A read through a handle must be given up. No Exception, to pass through the user's code."""
+
+
+class PythonCalls:
+    def __init__(self, values: Values, functions: Mapping[str, Callable[..., Any]]) -> None:
+        self.values, self.host, self.k = values, values.host, values.k
         self.calling = 0
-        self.error: Exception | None = None  # the first that a call from the kernel has raised
-        self.callables = {function: functions[function.name] for function in study.functions}
-        self.given = {f: _given(f, supplied) for f, supplied in self.callables.items()}
-        addresses = [_address(*pair) if machine.native else 0 for pair in self.callables.items()]
-        machine.bind("natives", np.array(addresses, np.int64))
-        for number, function in enumerate(study.functions):
-            machine.services[CALL + number] = partial(self._call_back, function)
+        self.errors: dict[str, Exception] = {}  # the last that each function has raised
+        self.declared = self.host.info.functions
+        self.supplied = [functions[function.name] for function in self.declared]
+        self.given = list(map(_given, self.declared, self.supplied))
+        self.results: dict[tuple[int, ...], float] = {}
+        self._warned: set[int] = set()
+        self._reading: set[tuple[Component, Slot]] = set()
+        for address in map(_address, self.declared, self.supplied):
+            push(self.k, self.k.natives, address if self.host.model.native else 0)
+        self.host.services[Request.CALL] = self._serve
 
-    def outward(self, value: Any, kind: ValueType) -> Any:
-        match kind.kind:
-            case "logical":
-                return bool(value)
-            case "symbol":
-                return self.symbols.in_order[value]
-            case "link":
-                return value and self.handles.wrap(value)
-            case "external":
-                return value and value.value
-            case "set" | "array":
-                items = [self.outward(item, kind.element) for item in value if kind.element]
-                return tuple(items) if kind.kind == "set" else items
-        return value
-
-    def inward(self, value: Any, kind: ValueType, finite: bool = True) -> Any:
-        """Raises TypeError, saying what was wanted."""
-        match kind.kind:
-            case "number" if isinstance(value, numbers.Real | np.bool_):
-                with suppress(OverflowError):
-                    if math.isfinite(value) or not finite:
-                        return float(value)
-                raise TypeError(f"a finite number is needed, not {value!r:.60}")
-            case "logical" if isinstance(value, numbers.Real | np.bool_) and value in (0, 1):
-                return int(bool(value))
-            case "symbol" if value is None or isinstance(value, str):
-                return self.symbols[value and value.removeprefix("$")]
-            case "external":
-                return None if value is None else External(value)
-            case "link" if value is None:
-                return None
-            case "link":
-                component = self.handles.unwrap(value)
-                if component and component.mode.shape.type.is_a(kind.name):
-                    return component
-                if component:
-                    raise TypeError(f"a {kind} is needed, not {component}")
-            case "set" | "array" if kind.element and isinstance(value, Iterable):
-                if not isinstance(value, str | bytes | Mapping):
-                    items = [self.inward(item, kind.element) for item in _ordered(value)]
-                    return Members.fromkeys(items) if kind.kind == "set" else tuple(items)
-        raise TypeError(f"a value of type {kind} is needed, not {value!r:.60}")
-
-    def call(self, function: Function, site: Site, caller: Component, given: Any) -> list[Any]:
+    @contextmanager
+    def reading(self, c: Component, slot: Slot) -> Iterator[None]:
+        """Around a read through a handle, which may call the same function again."""
+        if (c, slot) in self._reading:
+            who = self.host.who(c)
+            raise Fault.of(
+                who, f"algebraic definitions form a cycle: {slot.name} needs itself", None
+            )
+        self._reading.add((c, slot))
         try:
-            return self._results(function, given)
-        except Exception as error:
-            raise site.fault(caller).because(error) from error
+            yield
+        finally:
+            self._reading.remove((c, slot))
 
-    def _results(self, function: Function, given: Any) -> list[Any]:
-        """The result, then the `out` arguments."""
+    def _serve(self, number: int, first: int) -> bool:
+        """The arguments on the stack give way to the `out` values and, on top, the result."""
+        function, evaluation = self.declared[number], self.k.evaluation
+        stack = evaluation.arguments
+        given = [stack[first + i] for i in range(len(function.parameters))]
+        stack.length = first
+        self.host.poll()
+        try:
+            results = self._results(number, given)
+        except CutShort:
+            return True
+        except Exception as error:
+            if self.host.signalled and self.host.signalled[1] is error:
+                raise
+            self.errors[function.name], evaluation.raised = error, True
+            return True
+        evaluation.raised = False
+        for word in reversed(results):
+            self.host.call(push_argument, self.k, word)
+        return False
+
+    def _results(self, number: int, given: list[int]) -> list[int]:
+        function, values = self.declared[number], self.values
         parameters = function.parameters
-        arguments = [self.outward(given[i], parameters[i]) for i in self.given[function]]
+        arguments = [values.outward(given[i], parameters[i]) for i in self.given[number]]
         self.calling += 1
         try:
-            result = self.callables[function](*arguments)
+            result = self.supplied[number](*arguments)
         finally:
             self.calling -= 1
         kinds = [kind for kind, out in zip(parameters, function.outs, strict=True) if out]
         if not kinds:
-            return [self.inward(result, function.result, finite=False)]
+            word = values.inward(result, function.result, finite=False)
+            if function.result.kind == "number" and self.k.evaluation.mode != Mode.SETTLE:
+                self._check_repeats(number, given, float(result))
+            return [word]
         if not isinstance(result, tuple | list) or len(result) != len(kinds) + 1:
             raise TypeError(
                 f"it must return a tuple of its result and {len(kinds)} out argument(s), "
                 f"not {result!r:.60}"
             )
-        return list(map(self.inward, result, [function.result, *kinds]))
+        return list(map(values.inward, result, [function.result, *kinds]))
 
-    def _call_back(self, function: Function, base: int) -> bool:
-        mirror, kinds = self.mirror, function.parameters
-        self.machine.services[POLL](0)
-        given = [mirror.decode(mirror.view(t).item(base + i), t) for i, t in enumerate(kinds)]
-        try:
-            result = self._results(function, given)[0]
-        except Exception as error:
-            if not self.machine.k.failed:
-                self.error = error
-            return True
-        boxed = function.result.kind in ("set", "array")
-        self.machine.k.top += boxed
-        word = mirror.encode(result, function.result)
-        mirror.view(function.result)[base] = word
-        return False
-
-
-def _ordered(items: Iterable[Any]) -> Iterable[Any]:
-    """A Python set has no order of its own, and runs must repeat."""
-    if isinstance(items, set | frozenset):
-        return sorted(items, key=lambda x: (0, x) if isinstance(x, numbers.Real) else (1, _name(x)))
-    return items
-
-
-def _name(item: object) -> tuple[int, str]:
-    return getattr(item, "id", 0), str(item)
+    def _check_repeats(self, number: int, given: list[int], result: float) -> None:
+        function = self.declared[number]
+        if number in self._warned or any(
+            k.kind == "link" or k.element for k in function.parameters
+        ):
+            return
+        if len(self.results) > REMEMBERED:
+            self.results.clear()
+        earlier = self.results.setdefault((number, *given), result)
+        if math.isfinite(earlier - result) and not math.isclose(earlier, result, rel_tol=1e-6):
+            self._warned.add(number)
+            self.k.stepper.unchecked = True
+            self.host.notices.append(
+                f"The function {function.name} has given {earlier:.6g} and then {result:.6g} for "
+                "the same arguments. A flow calls it several times a step, so the result depends "
+                "on the steps, which are now fixed at dt and unchecked. For noise, draw a value in "
+                "a transition on a timer, and let the flow read that."
+            )
 
 
 def _given(function: Function, supplied: Callable[..., Any]) -> list[int]:

@@ -1,1 +1,0 @@
-"""What happens at an instant: finding collective transitions and taking them."""

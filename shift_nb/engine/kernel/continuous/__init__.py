@@ -1,0 +1,1 @@
+"""The continuous phase: takes steps, and finds where comparisons change within them."""

@@ -1,0 +1,185 @@
+"""The components that take a step together, as vectors for the methods of `solvers/`."""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import evaluate_at, rounding_of_sum, set_time
+from shift_nb.engine.kernel.evaluation.definitions import run_passes
+from shift_nb.engine.kernel.evaluation.paths import (
+    change_at,
+    drop_forecast,
+    freeze,
+    new_path,
+    note_use,
+    terms_of,
+)
+from shift_nb.engine.kernel.failure import fail, forgive, poll
+from shift_nb.engine.kernel.state.components import Component, Mode
+from shift_nb.engine.kernel.state.continuous import Member, Row
+from shift_nb.engine.kernel.state.kernel import Cause, Failure, Kernel, Method, Pacing
+from shift_nb.engine.subset.arithmetic import finite
+from shift_nb.engine.subset.memory import add_row, copy, resize
+from shift_nb.engine.subset.types import Array, inline
+
+FAILURE_WORDS = Failure.word_count
+
+
+@inline
+def row(k: Kernel, number: int) -> Array[float]:
+    return k.batch.work.at(number * k.batch.size)
+
+
+@inline
+def clear_batch(k: Kernel) -> None:
+    k.batch.members.clear()
+    k.batch.size, k.batch.everyone = 0, False
+
+
+@inline
+def add_to_batch(k: Kernel, c: Component) -> None:
+    member = add_row(k, k.batch.members)
+    member.component, member.first = c, k.batch.size
+    k.batch.size += len(c.state.offsets)
+
+
+def gather(k: Kernel) -> None:
+    """Fill the rows START and LOW with the members' present values."""
+    batch = k.batch
+    resize(k, batch.work, Row.COUNT * batch.size)
+    start, low = row(k, Row.START), row(k, Row.LOW)
+    for m in range(len(batch.members)):
+        c, first = batch.members[m].component, batch.members[m].first
+        motion, integrated = c.motion, c.state.integrated
+        if not motion:
+            for j in range(len(integrated)):
+                start[first + j], low[first + j] = c.reals[integrated[j].offset], 0.0
+            continue
+        if not motion.path:
+            freeze(k, c)
+        motion.member = m
+        s = note_use(k, motion)
+        for j in range(len(integrated)):
+            terms = terms_of(motion.path, j)
+            change = change_at(terms, s)
+            start[first + j] = terms[0] + change
+            low[first + j] = rounding_of_sum(terms[0], change)
+            variable = k.variables[integrated[j].number]
+            variable.peak = max(variable.peak, abs(start[first + j]))
+
+
+def begin_attempt(k: Kernel) -> None:
+    batch, evaluation = k.batch, k.evaluation
+    for m in range(len(batch.members)):
+        member = batch.members[m]
+        member.error, member.roughness, member.faulty, member.stiff = 0.0, 0.0, False, False
+    batch.faulty = False
+    # RK4 gives the numbers that it always has, and so holds no switch.
+    evaluation.mode = Mode.FREE if k.options.method == Method.RK4 else Mode.HOLD
+    evaluation.forecasting, evaluation.pacing = True, Pacing.NOTE
+
+
+def scatter_values(k: Kernel, offset: float, values: Array[float]) -> None:
+    evaluate_at(k, offset)
+    members, placement = k.batch.members, k.evaluation.placement
+    for m in range(len(members)):
+        c, first = members[m].component, members[m].first
+        offsets = c.state.offsets
+        for j in range(len(offsets)):
+            c.reals[offsets[j]] = values[first + j]
+        c.placed = placement
+
+
+@inline
+def member_rates(k: Kernel, member: Member, rates: Array[float]) -> bool:
+    """A member whose flows fail is marked, and stands still. True only if nobody can go on."""
+    c, evaluation = member.component, k.evaluation
+    observer, mode, own = c.rates, Mode.FREE, rates.at(member.first)
+    if evaluation.mode == Mode.HOLD and observer.watch:
+        mode, observer.watch.cursor = Mode.HOLD, 0
+    evaluation.roughness = 0.0
+    failed = c.state.rates.function(k, c, observer, mode, own) != 0
+    member.roughness = max(member.roughness, evaluation.roughness)
+    total = 0.0
+    for j in range(0 if failed else len(c.state.offsets)):
+        total += 0.0 * own[j]
+    return (failed or total != 0.0) and _note_failure(k, member, own)
+
+
+def fail_unless_finite(k: Kernel, c: Component, values: Array[float]) -> bool:
+    for j in range(len(c.state.integrated)):
+        if not finite(values[j]):
+            k.failure.variable = c.state.integrated[j]
+            return fail(k, Cause.NOT_FINITE, c, 0, values[j])
+    return False
+
+
+def _note_failure(k: Kernel, member: Member, own: Array[float]) -> bool:
+    if not k.failure.cause:
+        fail_unless_finite(k, member.component, own)
+    if k.failure.cause > Cause.ROUGH:
+        return True
+    if k.failure.cause != Cause.ROUGH:
+        mark_faulty(k, member)
+    for j in range(len(member.component.state.offsets)):
+        own[j] = 0.0
+    return forgive(k)
+
+
+def mark_faulty(k: Kernel, member: Member) -> None:
+    if not k.batch.faulty:
+        copy(k.step_failure, k.failure, FAILURE_WORDS)
+    member.faulty, k.batch.faulty = True, True
+    forgive(k)
+
+
+def repeat_step_failure(k: Kernel) -> bool:
+    copy(k.failure, k.step_failure, FAILURE_WORDS)
+    return True
+
+
+def evaluate(k: Kernel, offset: float, values: Array[float], rates: Array[float]) -> bool:
+    """The members' rates with these values, this long after now."""
+    scatter_values(k, offset, values)
+    members = k.batch.members
+    if k.batch.everyone and run_passes(k, k.grid.for_rates):
+        return True
+    for m in range(len(members)):
+        if member_rates(k, members[m], rates):
+            return True
+    k.statistics.evaluations += len(members)
+    k.evaluation.pacing = Pacing.COMPARE
+    return poll(k, 2 * k.batch.size + 8)
+
+
+def check_result(k: Kernel) -> None:
+    """Mark the members whose values have overflowed."""
+    start, change, ends = row(k, Row.START), row(k, Row.TERMS), row(k, Row.TRIAL)
+    total = 0.0
+    for j in range(k.batch.size):
+        ends[j] = start[j] + change[j]
+        total += 0.0 * ends[j]
+    for m in range(len(k.batch.members) if total != 0.0 else 0):
+        member = k.batch.members[m]
+        if fail_unless_finite(k, member.component, ends.at(member.first)):
+            mark_faulty(k, member)
+
+
+@inline
+def trial_terms(k: Kernel, j: int, terms: Array[float]) -> None:
+    work, size = k.batch.work.at(j), k.batch.size
+    terms[0], terms[1] = work[Row.START * size], work[Row.LOW * size]
+    for i in range(5):
+        terms[2 + i] = work[(Row.TERMS + i) * size]
+
+
+def commit(k: Kernel, member: Member, h: float, keep_forecast: bool) -> None:
+    """The step that was attempted becomes the member's path."""
+    c = member.component
+    motion, width = c.motion, len(c.state.offsets)
+    if not keep_forecast:
+        drop_forecast(k, motion, width)
+    elif motion.forecast == motion.path:
+        motion.path = new_path(k, width)
+    set_time(motion.path.start, k.now)
+    motion.path.length, motion.restarting = h, False
+    for j in range(width):
+        trial_terms(k, member.first + j, terms_of(motion.path, j))

@@ -1,0 +1,144 @@
+"""Judges an attempted step, member by member, and proposes the length of the next."""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import instant_at
+from shift_nb.engine.kernel.continuous.batch import evaluate, row
+from shift_nb.engine.kernel.evaluation.paths import scatter
+from shift_nb.engine.kernel.failure import forgive
+from shift_nb.engine.kernel.state.continuous import Member, Row
+from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
+from shift_nb.engine.subset.arithmetic import EPSILON, power
+from shift_nb.engine.subset.memory import zero
+from shift_nb.engine.subset.types import inline
+from shift_nb.engine.tolerances import (
+    LEAST_CHANGES,
+    LONGEST_STEP_IN_USED,
+    MOST_CHANGES,
+    NEGLIGIBLE,
+    ROUNDING,
+    TINY,
+)
+
+SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.9, 0.1, 6.0
+# For a step with next to no error, as the very first ones are.
+LEAP_FACTOR, LEAP_ERROR = 30.0, 1e-9
+NOISE_LINKS = 3
+
+
+@inline
+def tolerance(k: Kernel, size: float, change: float, peak: float) -> float:
+    """For a variable of this size, which changes so much in the step."""
+    options = k.options
+    if options.atol >= 0.0:
+        return options.atol + max(options.rtol, EPSILON) * size
+    scale = max(min(size, MOST_CHANGES * change), max(LEAST_CHANGES * change, NEGLIGIBLE * peak))
+    return max(options.rtol * scale, ROUNDING * size) + TINY
+
+
+def weigh_errors(k: Kernel, shortest: bool) -> float:
+    """Set each member's error from the rows ERROR and NOISE, and return the largest.
+
+    In the `shortest` of steps a variable is held only to its peak. One that sets out from rest, as
+    t ** 6 does, has the same relative error in a step of any length.
+    """
+    start, errors, noise = row(k, Row.START), row(k, Row.ERROR), row(k, Row.NOISE)
+    change, bow, largest = row(k, Row.TERMS), row(k, Row.TERMS + 1), 0.0
+    for m in range(len(k.batch.members)):
+        member = k.batch.members[m]
+        state, worst = member.component.state, 0.0
+        for i in range(len(state.integrated)):
+            j, peak = member.first + i, k.variables[state.integrated[i].number].peak
+            size = max(abs(start[j]), abs(start[j] + change[j]))
+            allowed = tolerance(k, size, abs(change[j]) + abs(bow[j]), peak)
+            if shortest:
+                allowed = max(allowed, k.options.rtol * peak)
+                if start[j] == 0.0 and row(k, Row.START_RATE)[j] == 0.0:
+                    continue
+            error = abs(errors[j]) - noise[j]
+            if not error <= worst * allowed:
+                worst, member.worst = min(1e30, error / allowed), i
+        rough = member.roughness * member.roughness
+        member.error = max(worst, rough * rough * member.roughness)
+        if k.stepper.unchecked and state.rates.calls_python:
+            member.error = 0.0
+        largest = max(largest, member.error)
+    return largest
+
+
+def judge(k: Kernel, h: float, first_try: float) -> bool:
+    """For an explicit step. Errors that rounding explains are no reason to shorten it."""
+    zero(row(k, Row.NOISE), k.batch.size)
+    shortest = is_shortest(k, h, first_try)
+    # Noise passes from a rate to its variable, and from there to the next rate: v' to x' = v.
+    for _ in range(NOISE_LINKS):
+        if weigh_errors(k, shortest) <= 1.0 or k.batch.faulty or not _may_be_noise(k):
+            return False
+        if measure_noise(k, h):
+            return True
+    weigh_errors(k, shortest)
+    return False
+
+
+@inline
+def is_shortest(k: Kernel, h: float, first_try: float) -> bool:
+    return h <= max(instant_at(k, k.now.high), 1e-9 * first_try)
+
+
+def _may_be_noise(k: Kernel) -> bool:
+    for m in range(len(k.batch.members)):
+        member = k.batch.members[m]
+        if member.error > 1.0 and member.roughness <= 1.0:
+            return True
+    return False
+
+
+def _perturb_sums(k: Kernel, size: float, salt: int) -> None:
+    """A small x shows no rounding of its own in 1 + x, so one term of each sum is moved as well."""
+    factors = k.evaluation.perturbation
+    factors.first = 1.0 + size * scatter(salt + 101)
+    factors.second = 1.0 + size * scatter(3 * salt + 211)
+    factors.third = 1.0 + size * scatter(7 * salt + 307)
+
+
+def measure_noise(k: Kernel, h: float) -> bool:
+    """Raise the row NOISE to how far the rates move when all values move by a few roundings."""
+    start, trial, noise = row(k, Row.START), row(k, Row.TRIAL), row(k, Row.NOISE)
+    rates, moved, salt = row(k, Row.START_RATE), row(k, Row.END_RATE), k.statistics.evaluations
+    for j in range(k.batch.size):
+        trial[j] = start[j] + (8.0 * EPSILON * abs(start[j]) + noise[j]) * scatter(31 * j + salt)
+    k.evaluation.jitter, k.evaluation.pacing = 8.0 * EPSILON, Pacing.IGNORE
+    _perturb_sums(k, 32.0 * EPSILON, salt)
+    failed = evaluate(k, min(4.0 * EPSILON * k.now.high, 1e-3 * h), trial, moved)
+    k.evaluation.jitter = 0.0
+    _perturb_sums(k, 0.0, salt)
+    for m in range(len(k.batch.members)):
+        member = k.batch.members[m]
+        for j in range(member.first, member.first + len(member.component.state.offsets)):
+            if not (failed or member.faulty):
+                noise[j] = max(noise[j], 0.5 * h * abs(moved[j] - rates[j]))
+        member.faulty = False
+    k.batch.faulty = False
+    return forgive(k)
+
+
+@inline
+def passes(member: Member) -> bool:
+    return member.error <= 1.0 and not member.faulty
+
+
+def step_factor(error: float, order: float) -> float:
+    if error < 1e-5:
+        return LEAP_FACTOR if error < LEAP_ERROR else MOST_FACTOR
+    return min(MOST_FACTOR, max(LEAST_FACTOR, SAFETY * power(error, -1.0 / order)))
+
+
+def propose(k: Kernel, member: Member, h: float, order: float) -> None:
+    motion = member.component.motion
+    factor = 0.5 if member.faulty else step_factor(member.error, order)
+    # A step that others have cut short says nothing against a longer one.
+    motion.step = max(motion.step, h * factor) if factor >= MOST_FACTOR else h * factor
+    motion.step = min(motion.step, min(1e100, LONGEST_STEP_IN_USED * motion.used))
+    if member.component.state.rates.calls_python:
+        # Nothing shows where a Python function has a pulse.
+        motion.step = k.options.dt if k.stepper.unchecked else min(motion.step, k.options.dt)

@@ -1,0 +1,94 @@
+"""Clears the observers that are far from any flip, which are most, by sampling them together."""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.continuous.margins import Course, begin_sample, course, measure
+from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
+from shift_nb.engine.kernel.failure import forgive, poll
+from shift_nb.engine.kernel.state.components import Observer
+from shift_nb.engine.kernel.state.continuous import Alarm, Sample, Watch
+from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
+from shift_nb.engine.subset.memory import resize
+from shift_nb.engine.tolerances import NOISE
+
+LONGEST = 1e50
+# A margin's trend is its last value, its last change, and the change of that.
+TREND = 3
+
+
+def follow_trends(k: Kernel, limit: float) -> bool:
+    """Under RK4, whose steps are even: one sample a step, judged by how the last ones have bent."""
+    screened, sample, left = k.crossings.screened, k.crossings.samples[0], 0
+    begin_sample(k, sample, limit, Pacing.FOLLOW)
+    for observer in screened:
+        sample.margins.clear()
+        watch = observer.watch
+        if measure(k, observer):
+            watch.steps = 0
+            if forgive(k):
+                return True
+        elif _extend_trend(k, watch, sample):
+            watch.queued = False
+            cancel(k, watch.timer)
+            continue
+        screened[left] = observer
+        left += 1
+    failed = poll(k, 16 * len(screened))
+    screened.length = left
+    return failed
+
+
+def _extend_trend(k: Kernel, watch: Watch, sample: Sample) -> bool:
+    """Returns whether all margins stay clear in this step."""
+    count = len(sample.margins) >> 1
+    if len(watch.trends) != TREND * count:
+        resize(k, watch.trends, TREND * count)
+        watch.steps = 0
+    clear = watch.steps >= TREND
+    for i in range(count):
+        trend, margin = watch.trends.at(TREND * i), sample.margins[2 * i]
+        slope = margin - trend[0] if watch.steps else 0.0
+        bend = abs(slope - trend[1]) if watch.steps > 1 else 0.0
+        if clear and not min(margin, trend[0]) >= bend + trend[2]:
+            clear = abs(margin) + abs(trend[0]) <= NOISE * sample.margins[2 * i + 1]
+        trend[0], trend[1], trend[2] = margin, slope, bend
+    watch.steps += 1
+    return clear
+
+
+def screen(k: Kernel, window_limit: float) -> bool:
+    """With four samples."""
+    screened, ends, samples = k.crossings.screened, k.crossings.ends, k.crossings.samples
+    # With several clusters stepping, the shortest step would leave the others' readers much to do.
+    local = k.stepper.horizon < LONGEST and k.stepper.work > 0 and len(k.stepper.clusters) == 1
+    limit = k.stepper.horizon if local else window_limit
+    if limit > LONGEST:
+        return False
+    resize(k, ends, len(screened))
+    for third in range(4):
+        sample = samples[third]
+        begin_sample(
+            k, sample, limit * float(third) / 3.0, Pacing.COMPARE if third else Pacing.NOTE
+        )
+        for i in range(len(screened)):
+            suspect = not screened[i] or measure(k, screened[i])
+            if suspect and forgive(k):
+                return True
+            if third == 0:
+                ends[i] = len(sample.margins)
+            if suspect or len(sample.margins) != ends[i]:
+                screened[i] = Observer(0)
+                resize(k, sample.margins, ends[i])
+        if poll(k, len(sample.margins) + 8 * len(screened)):
+            return True
+    for i in range(len(screened)):
+        clear, j = bool(screened[i]), ends[i - 1] if i else 0
+        while clear and j < ends[i]:
+            clear = course(k, j, 0.0) == Course.CLEAR
+            j += 2
+        if clear:
+            screened[i].watch.queued = False
+            cancel(k, screened[i].watch.timer)
+            if local:
+                schedule(k, screened[i].watch.timer, Alarm.SEARCH, limit)
+    return False

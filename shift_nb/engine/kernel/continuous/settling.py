@@ -1,0 +1,81 @@
+"""Gets ready for time to pass: settles all that the last instant has made dirty."""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import evaluate_now
+from shift_nb.engine.kernel.continuous.batch import fail_unless_finite
+from shift_nb.engine.kernel.continuous.crossings import search_all
+from shift_nb.engine.kernel.continuous.grid import plan
+from shift_nb.engine.kernel.continuous.sliding import start_sliding
+from shift_nb.engine.kernel.continuous.window import is_window_due, step_all
+from shift_nb.engine.kernel.evaluation.definitions import pull
+from shift_nb.engine.kernel.evaluation.neighbours import settle_entries
+from shift_nb.engine.kernel.evaluation.observers import begin_settling, cell_of, end_settling
+from shift_nb.engine.kernel.evaluation.paths import restart
+from shift_nb.engine.kernel.failure import poll
+from shift_nb.engine.kernel.state.components import Mode, Observer
+from shift_nb.engine.kernel.state.kernel import Kernel, Method
+from shift_nb.engine.kernel.state.model import Role
+from shift_nb.engine.subset.memory import resize
+
+
+def _settle_rates(k: Kernel, observer: Observer) -> bool:
+    """This also sets the rates of the component's clocks."""
+    c, rates = observer.owner, k.crossings.rates
+    resize(k, rates, len(c.state.offsets) + 1)
+    begin_settling(k, observer)
+    failed = observer.routine.function(k, c, observer, Mode.SETTLE, rates.at(0)) != 0
+    end_settling(k, observer)
+    observer.dirty = failed or fail_unless_finite(k, c, rates.at(0))
+    return observer.dirty
+
+
+def settle_all(k: Kernel) -> bool:
+    """Every definition and every flow must have a value before time can pass."""
+    unsettled, done = k.dependencies.unsettled, 0
+    while done < len(unsettled):
+        observer = unsettled[done]
+        done += 1
+        if observer.retired or not observer.dirty:
+            continue
+        if observer.routine.role == Role.RATES:
+            restart(k, observer.owner)
+            if _settle_rates(k, observer):
+                return True
+        else:
+            variable = observer.routine.variable
+            if pull(k, observer.target, cell_of(observer.target, variable), variable.number):
+                return True
+        if poll(k, 10):
+            return True
+    unsettled.clear()
+    return len(k.dependencies.moved) > 0 and settle_entries(k)
+
+
+def _retrack_rates(k: Kernel) -> bool:
+    """Under RK4 nothing watches a flow's switches, so it may have come to read other things."""
+    for state in k.grid.moving:
+        for i in range(
+            len(k.store.populations[state.number].members) if state.rates.retracks else 0
+        ):
+            if _settle_rates(k, k.store.populations[state.number].members[i].rates):
+                return True
+    return False
+
+
+def look_ahead(k: Kernel) -> bool:
+    """Take the steps and set the timers that say when something next happens."""
+    while True:
+        if settle_all(k):
+            return True
+        if not k.grid.planned:
+            plan(k)
+        if k.options.method == Method.RK4 and is_window_due(k) and _retrack_rates(k):
+            return True
+        if step_all(k):
+            return True
+        if not k.crossings.chattering:
+            return search_all(k)
+        if start_sliding(k):
+            return True
+        evaluate_now(k)

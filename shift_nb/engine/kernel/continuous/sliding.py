@@ -1,0 +1,114 @@
+"""Flows that push towards a switch from both sides, as dry friction does.
+
+Such a switch flips back at once, again and again. It is then given a thin boundary layer, across
+which the two sides blend. The flow settles inside it, stiffly, on Filippov's sliding motion, and
+leaves it when one side lets go.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import instant_at
+from shift_nb.engine.kernel.continuous.crossings import measure_noise
+from shift_nb.engine.kernel.continuous.margins import noise_of, take
+from shift_nb.engine.kernel.continuous.roots import SPARE
+from shift_nb.engine.kernel.evaluation.observers import invalidate
+from shift_nb.engine.kernel.failure import fail, forgive, request
+from shift_nb.engine.kernel.state.components import Observer
+from shift_nb.engine.kernel.state.continuous import Sliding, Watch
+from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Pacing, Request
+from shift_nb.engine.subset.memory import new, push
+from shift_nb.engine.tolerances import (
+    CHATTER,
+    FLIPS_TO_HOLD,
+    FLIPS_TO_SLIDE,
+    LAYER_FLOOR,
+    LAYER_IN_NOISE,
+    LAYER_IN_TIME,
+    LONGEST_HOLD_IN_STEPS,
+)
+
+
+def _sliding_of(k: Kernel, watch: Watch) -> Sliding:
+    if not watch.sliding:
+        watch.sliding = new(k, Sliding)
+    return watch.sliding
+
+
+def note_flip(k: Kernel, observer: Observer) -> None:
+    """Count quick flips in a row. Transitions that chatter are Zeno's affair, not this file's."""
+    watch = observer.watch
+    again = watch.quick and watch.transitions == k.recorder.transitions
+    watch.flips, watch.transitions = watch.flips + 1 if again else 0, k.recorder.transitions
+    if not again and watch.sliding:
+        watch.sliding.hold = 0.0
+    if watch.flips < FLIPS_TO_SLIDE:
+        return
+    moves = observer.routine.feeds_rates and k.options.method != Method.RK4
+    if moves and watch.flips % FLIPS_TO_SLIDE == 0 and watch.flips < FLIPS_TO_HOLD:
+        k.crossings.chattering = k.options.method != Method.RK45
+    if watch.flips < FLIPS_TO_HOLD:
+        return
+    # Nothing blends this switch. Holding it for a while each time lets time pass.
+    sliding, longest = _sliding_of(k, watch), LONGEST_HOLD_IN_STEPS * k.options.dt
+    sliding.hold = min(longest, max(2.0 * sliding.hold, CHATTER * instant_at(k, k.now.high)))
+    if moves and k.options.method == Method.RK45:
+        watch.flips, sliding.hold = 0, 0.0
+        fail(k, Cause.CHATTER, observer.owner, observer.routine.site, 0.0)
+    elif moves and watch.flips == 2 * FLIPS_TO_HOLD:
+        request(k, Request.WARN_OF_CHATTER, observer, 0)
+
+
+def start_sliding(k: Kernel) -> bool:
+    """Give a layer to each switch at zero among the observers that have just taken new steps.
+
+    All layers take the same time to cross, so that two switches on one surface blend alike.
+    """
+    k.crossings.chattering = False
+    crossing_time = max(LAYER_FLOOR, LAYER_IN_TIME * k.now.high)
+    for widening in range(2):
+        for observer in k.crossings.unsearched:
+            if observer.retired or observer.dirty or not observer.watch.has_switches:
+                continue
+            needed = _survey(k, observer, crossing_time if widening else 0.0)
+            crossing_time = crossing_time if widening else max(crossing_time, needed)
+            if forgive(k):
+                return True
+    for observer in k.crossings.unsearched:
+        if not observer.retired and observer.watch.sliding and observer.watch.sliding.new:
+            observer.watch.sliding.new = False
+            invalidate(k, observer)
+    return False
+
+
+def _survey(k: Kernel, observer: Observer, crossing_time: float) -> float:
+    """Returns the least crossing time that rounding allows. With one given, it sets the layers."""
+    start, ahead, sites = k.crossings.samples[0], k.crossings.samples[SPARE], k.evaluation.sites
+    lead = 1e-3 * min(min(k.stepper.horizon, k.stepper.length), k.options.dt)
+    if measure_noise(k, observer, 0.0) or take(k, observer, ahead, lead, Pacing.IGNORE):
+        return 0.0
+    sites.clear()
+    k.evaluation.surveying = True
+    failed = take(k, observer, start, 0.0, Pacing.IGNORE)
+    k.evaluation.surveying = False
+    needed = 0.0
+    for i in range(0 if failed else min(len(sites), len(ahead.margins) >> 1)):
+        slope = abs(ahead.margins[2 * i] - start.margins[2 * i]) / lead
+        noise = noise_of(start, start, 2 * i) + k.crossings.noise[i]
+        near = 64.0 * noise + slope * CHATTER * instant_at(k, k.now.high)
+        if sites[i] and slope > 0.0 and abs(start.margins[2 * i]) <= near:
+            needed = max(needed, LAYER_IN_NOISE * noise / slope)
+            if crossing_time > 0.0:
+                _set_layer(k, observer.watch, sites[i], slope * crossing_time)
+                observer.watch.sliding.crossing_time = crossing_time
+    return needed
+
+
+def _set_layer(k: Kernel, watch: Watch, site: int, width: float) -> None:
+    sliding = _sliding_of(k, watch)
+    sliding.new = True
+    for i in range(len(sliding.sites)):
+        if sliding.sites[i] == site:
+            sliding.widths[i] = max(sliding.widths[i], width)
+            return
+    push(k, sliding.sites, site)
+    push(k, sliding.widths, width)

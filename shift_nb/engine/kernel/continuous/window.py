@@ -1,0 +1,177 @@
+"""The window: one trial step for all moving components, as long as suits most of them.
+
+Those who pass keep it as their path and their forecast. Those who fail, and those known to be fast
+or stiff, go on in clusters until the window ends.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import between, instant_at, set_later, time_of_steps
+from shift_nb.engine.kernel.continuous.batch import add_to_batch, clear_batch, commit, gather
+from shift_nb.engine.kernel.continuous.clusters import dissolve, step_restarted
+from shift_nb.engine.kernel.continuous.error_control import passes, propose
+from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
+from shift_nb.engine.kernel.continuous.steps import attempt_explicit
+from shift_nb.engine.kernel.continuous.stiffness import after_explicit_step
+from shift_nb.engine.kernel.evaluation.observers import search_again
+from shift_nb.engine.kernel.evaluation.paths import freeze, restart
+from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
+from shift_nb.engine.kernel.solvers.dormand_prince import ORDER
+from shift_nb.engine.kernel.state.components import Component
+from shift_nb.engine.kernel.state.continuous import Alarm
+from shift_nb.engine.kernel.state.kernel import Kernel, Method
+from shift_nb.engine.subset.arithmetic import floor
+from shift_nb.engine.subset.memory import resize, word_of, zero
+from shift_nb.engine.subset.types import NIL, inline
+from shift_nb.engine.tolerances import CRAWL_IN_PYTHON
+
+ENDLESS = 1e100
+# A step in a cluster costs about this many in the window.
+PENALTY = 3.0
+# The window ends early once clusters have taken this many steps for each moving component.
+WORK_LIMIT = 8
+# Under RK4 a transition restarts all of a world that has no more moving components than this.
+SMALL_WORLD = 64
+# Steps are sorted by their power of two, within this range of the longest.
+OCTAVES = 48
+
+
+def is_window_due(k: Kernel) -> bool:
+    stepper = k.stepper
+    if not stepper.moving:
+        return False
+    if stepper.reopen or not stepper.window.position:
+        return True
+    if not len(stepper.restarts):
+        return False
+    if stepper.wasted > stepper.moving + 16:
+        # Events keep restarting large clusters: a window of their own length will serve them.
+        stepper.penalty = min(1e6, 4.0 * stepper.penalty)
+        return True
+    crowded = 4 * len(stepper.restarts) > stepper.moving and not len(stepper.clusters)
+    return crowded or stepper.work > WORK_LIMIT * (stepper.moving + 16)
+
+
+def step_all(k: Kernel) -> bool:
+    """Give a path from now on to every component that has lost its own."""
+    k.stepper.horizon = ENDLESS
+    if not k.stepper.moving and k.stepper.length > 0.0:
+        cancel(k, k.stepper.window)
+        k.stepper.length, k.stepper.even = 0.0, False
+        _search_moving(k)
+    elif is_window_due(k) and _open_window(k):
+        return True
+    return len(k.stepper.restarts) > 0 and step_restarted(k)
+
+
+@inline
+def _is_explicit(k: Kernel, c: Component) -> bool:
+    """One that crawls goes to a cluster too, which tells a crawl from a hang."""
+    return not c.motion.stiff and c.motion.step >= CRAWL_IN_PYTHON * k.now.high
+
+
+def _choose_length(k: Kernel) -> float:
+    """The one that makes the steps of the window and of the faster components cheapest."""
+    longest, count, buckets = 0.0, 0.0, k.stepper.buckets
+    shortest = ENDLESS
+    for state in k.grid.moving:
+        for c in k.store.populations[state.number].members:
+            count += 1.0
+            if _is_explicit(k, c):
+                longest, shortest = max(longest, c.motion.step), min(shortest, c.motion.step)
+    if shortest >= 0.7 * longest:
+        return shortest
+    # For each octave, its shortest step and the sum of its members' steps per second.
+    resize(k, buckets, 2 * OCTAVES)
+    zero(buckets.storage, 2 * OCTAVES)
+    for state in k.grid.moving:
+        for c in k.store.populations[state.number].members:
+            if _is_explicit(k, c):
+                step = c.motion.step
+                i = 2 * max(0, OCTAVES - 1 - ((word_of(longest) - word_of(step)) >> 52))
+                buckets[i] = min(buckets[i], step) if buckets[i] > 0.0 else step
+                buckets[i + 1] += 1.0 / step
+    best, least, faster = shortest, count / shortest, 0.0
+    for octave in range(OCTAVES):
+        step = buckets[2 * octave]
+        if step > 0.0 and count / step + k.stepper.penalty * faster < least:
+            best, least = step, count / step + k.stepper.penalty * faster
+        faster += buckets[2 * octave + 1]
+    return best
+
+
+def next_multiple(k: Kernel) -> float:
+    """The next whole step of dt that is not within the present instant."""
+    ahead = k.now.high + instant_at(k, k.now.high)
+    steps = floor(ahead / k.options.dt)
+    while time_of_steps(k, steps) <= ahead:
+        steps += 1.0
+    return time_of_steps(k, steps)
+
+
+def _open_window(k: Kernel) -> bool:
+    stepper, fixed = k.stepper, k.options.method == Method.RK4
+    stepper.reopen = True
+    while len(stepper.clusters):
+        dissolve(k, stepper.clusters[len(stepper.clusters) - 1])
+    stepper.penalty = max(PENALTY, 0.9 * stepper.penalty)
+    if fixed:
+        stepper.window.date.high, stepper.window.date.low = next_multiple(k), 0.0
+    else:
+        set_later(stepper.window.date, k.now, _choose_length(k))
+    h = between(k.now, stepper.window.date)
+    clear_batch(k)
+    for state in k.grid.moving:
+        for c in k.store.populations[state.number].members:
+            if fixed or (_is_explicit(k, c) and c.motion.step >= 0.5 * h):
+                add_to_batch(k, c)
+            else:
+                # The trial step of those who read it is taken again with it, so any value will do.
+                freeze(k, c)
+                c.motion.forecast = c.motion.path
+                restart(k, c)
+                c.marked = True
+    failed = len(k.batch.members) > 0 and _try_together(k, h)
+    for c in stepper.restarts:
+        if c.marked:
+            c.marked, c.motion.forecast = False, NIL
+    if failed:
+        return True
+    stepper.even = fixed and abs(h - k.options.dt) < 1e-3 * h
+    stepper.length, stepper.reopen, stepper.work, stepper.wasted = h, False, 0, 0
+    set_timer(k, stepper.window, Alarm.WINDOW)
+    _search_moving(k)
+    return False
+
+
+def _search_moving(k: Kernel) -> None:
+    """Their last search ended with the last window."""
+    for observer in k.crossings.moving:
+        observer.watch.steps *= k.stepper.even
+        search_again(k, observer)
+
+
+def _try_together(k: Kernel, h: float) -> bool:
+    members, fixed = k.batch.members, k.options.method == Method.RK4
+    k.batch.everyone = fixed
+    gather(k)
+    if fixed and is_check_due(k) and check_step(k, h):
+        return True
+    if attempt_explicit(k, h, h):
+        return True
+    for m in range(len(members)):
+        member = members[m]
+        c = member.component
+        if not fixed:
+            propose(k, member, h, ORDER)
+            after_explicit_step(k, member, h)
+        if passes(member):
+            commit(k, member, h, False)
+            c.motion.forecast = c.motion.path
+            k.statistics.rk4 += fixed
+            k.statistics.rk45 += not fixed
+        else:
+            freeze(k, c)
+            restart(k, c)
+            k.statistics.rejected += 1
+    return False

@@ -1,0 +1,1 @@
+"""The discrete phase: finds collective transitions and takes them."""

@@ -1,0 +1,324 @@
+"""Finds the members of a set that are near a point, for a quantifier that bounds a distance.
+
+Space is cut into square cells, which are hashed into buckets. Each member has an observer, whose
+switch is the cell that it is in, and a query reads buckets as it would variables. So a member that
+moves on wakes only those who looked into its old cell or its new one.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.evaluation.definitions import fetch, fetch_for
+from shift_nb.engine.kernel.evaluation.observers import (
+    begin_settling,
+    cell_of,
+    end_settling,
+    invalidate,
+    notify_readers,
+    propagate,
+    retire,
+    sign,
+    track,
+)
+from shift_nb.engine.kernel.evaluation.switches import held_floor
+from shift_nb.engine.kernel.failure import cut_short, forgive, poll
+from shift_nb.engine.kernel.state.components import (
+    Bucket,
+    Component,
+    Entry,
+    List,
+    ListCell,
+    Mode,
+    Observer,
+    SpatialIndex,
+)
+from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.kernel.state.model import CONTENT_BITS, CONTENT_MASK, Content, Role
+from shift_nb.engine.kernel.values.by_age import attach, attached, detach
+from shift_nb.engine.kernel.values.lists import REMOVED, append, temporary_list
+from shift_nb.engine.subset.arithmetic import finite, power
+from shift_nb.engine.subset.memory import add_row, delete, discard, new, push
+from shift_nb.engine.subset.types import NIL, inline
+
+# A smaller set is scanned.
+CROWD = 32
+# A query's key has the numbers of up to three variables, from 1, in so many bits each.
+AXIS_BITS = 20
+# Cell numbers stay below this, so that they are exact and their hashes do not overflow.
+FARTHEST = 2.0**30
+LINKS = Content.ARRAY | Content.LINK << CONTENT_BITS
+
+
+@inline
+def _hashed(total: int, cell: int) -> int:
+    return ((total + cell) & 0x7FFFFFFF) * 0x2545F491 >> 13
+
+
+@inline
+def _bucket(index: SpatialIndex, total: int) -> Bucket:
+    return index.buckets[total & (len(index.buckets) - 1)]
+
+
+def locate_member(k: Kernel, entry: Entry, mode: int) -> Bucket:
+    """Nil if the member has no position."""
+    index, total = entry.index, 0
+    for axis in index.axes:
+        if fetch_for(k, entry if mode == Mode.SETTLE else NIL, entry.owner, axis):
+            return Bucket(0)
+        x = cell_of(entry.owner, axis).reals[0] / index.width
+        cell = held_floor(k, entry, mode if index.routine.watched else Mode.FREE, 0, x)
+        if not abs(cell) < FARTHEST:
+            return Bucket(0)
+        total = _hashed(total, int(cell))
+    return _bucket(index, total)
+
+
+def _move(k: Kernel, entry: Entry, bucket: Bucket) -> None:
+    old = entry.bucket
+    if old == bucket:
+        return
+    if old:
+        if old.first == entry:
+            old.first = entry.next
+        else:
+            before = old.first
+            while before.next != entry:
+                before = before.next
+            before.next = entry.next
+        notify_readers(k, old)
+    entry.bucket = bucket
+    if bucket:
+        entry.next, bucket.first = bucket.first, entry
+        notify_readers(k, bucket)
+    propagate(k)
+
+
+def _give_up(k: Kernel, index: SpatialIndex) -> None:
+    """Queries scan the set instead, and so meet whatever is wrong with it in their own way."""
+    index.unusable = True
+    notify_readers(k, index.whole)
+    propagate(k)
+
+
+def settle_entry(k: Kernel, entry: Entry) -> bool:
+    begin_settling(k, entry)
+    bucket = locate_member(k, entry, Mode.SETTLE)
+    end_settling(k, entry)
+    if not bucket:
+        if cut_short(k):
+            invalidate(k, entry)
+            return True
+        forgive(k)
+        _give_up(k, entry.index)
+    _move(k, entry, bucket)
+    return False
+
+
+def follow_members(k: Kernel, index: SpatialIndex) -> bool:
+    """On the grid, where nothing watches them."""
+    for entry in index.entries:
+        moved = locate_member(k, entry, Mode.FREE) != entry.bucket
+        if moved and (forgive(k) or settle_entry(k, entry)):
+            return True
+    return False
+
+
+def settle_entries(k: Kernel) -> bool:
+    while len(k.dependencies.moved):
+        entry = Entry(k.dependencies.moved.pop())
+        if not entry.retired and entry.dirty and settle_entry(k, entry):
+            return True
+    return False
+
+
+def _add_entry(k: Kernel, index: SpatialIndex, c: Component, in_set: bool) -> None:
+    if not c:
+        _give_up(k, index)
+        return
+    entry = new(k, Entry)
+    entry.routine, entry.owner, entry.index = index.routine, c, index
+    entry.rank, entry.position = index.ranks, len(index.entries)
+    index.ranks += 1
+    push(k, index.entries, entry)
+    if in_set:
+        attach(k, c, index, entry)
+    invalidate(k, entry)
+
+
+def _spacing(k: Kernel, index: SpatialIndex, members: List) -> float:
+    """About how far apart the members are, by their mean distance from their centre."""
+    volume, dimensions = 1.0, 0.0
+    for axis in index.axes:
+        mean, spread = 0.0, 0.0
+        for second in range(2):
+            for item in members.items:
+                if item and item != REMOVED and not fetch(k, Component(item), axis):
+                    x = cell_of(Component(item), axis).reals[0]
+                    if second:
+                        spread += abs(x - mean) / float(members.count)
+                    else:
+                        mean += x / float(members.count)
+                forgive(k)
+        if spread > 0.0 and finite(spread):
+            volume, dimensions = 4.0 * spread * volume, dimensions + 1.0
+    return power(volume / float(members.count), 1.0 / dimensions) if dimensions > 0.0 else 0.0
+
+
+def _build(k: Kernel, cell: ListCell, key: int, radius: float) -> SpatialIndex:
+    index, members = new(k, SpatialIndex), List(cell.words[0])
+    index.key, index.next, cell.spatial = key, cell.spatial, index
+    routine = index.routine
+    routine.role, routine.linear = Role.POSITION, True
+    while key:
+        axis = k.model.variables[(key & ((1 << AXIS_BITS) - 1)) - 1]
+        push(k, index.axes, axis)
+        routine.moving |= axis.integrated or axis.computed
+        key >>= AXIS_BITS
+    routine.linear, routine.watched = not routine.moving, not k.options.synchronous
+    # Wider cells hold more strangers; narrower ones are left more often.
+    index.width = max(4.0 * radius, 0.5 * _spacing(k, index, members))
+    size = 64
+    while size < 4 * members.count:
+        size *= 2
+    for _ in range(size):
+        add_row(k, index.buckets)
+    push(k, k.store.indexes, index)
+    for item in members.items:
+        if item != REMOVED:
+            _add_entry(k, index, Component(item), members.content & CONTENT_MASK == Content.SET)
+    return index
+
+
+def drop_indexes(k: Kernel, cell: ListCell) -> None:
+    while cell.spatial:
+        index = cell.spatial
+        cell.spatial = index.next
+        notify_readers(k, index.whole)
+        for i in range(len(index.buckets)):
+            notify_readers(k, index.buckets[i])
+        propagate(k)
+        for entry in index.entries:
+            if attached(entry.owner, index):
+                detach(k, entry.owner, index)
+            retire(k, entry)
+        indexes = k.store.indexes
+        for i in range(len(indexes)):
+            if indexes[i] == index:
+                indexes[i] = indexes[len(indexes) - 1]
+        indexes.pop()
+        discard(k, index.entries)
+        discard(k, index.buckets)
+        discard(k, index.axes)
+        delete(k, index)
+
+
+def index_addition(k: Kernel, cell: ListCell, c: Component) -> None:
+    index = cell.spatial
+    while index:
+        if 2 * len(index.entries) > len(index.buckets):
+            drop_indexes(k, cell)
+            return
+        _add_entry(k, index, c, True)
+        index = index.next
+
+
+def index_removal(k: Kernel, cell: ListCell, c: Component) -> None:
+    index = cell.spatial
+    while index:
+        if index.unusable or len(index.entries) <= CROWD:
+            drop_indexes(k, cell)
+            return
+        entry = Entry(attached(c, index))
+        detach(k, c, index)
+        _move(k, entry, NIL)
+        last = index.entries.pop()
+        if last != entry:
+            index.entries[entry.position] = last
+            last.position = entry.position
+        retire(k, entry)
+        index = index.next
+
+
+def _sort_passing(k: Kernel, index: SpatialIndex) -> bool:
+    """For a time at which nothing holds the members in their cells, such as a stage of RK4."""
+    for i in range(len(index.buckets)):
+        index.buckets[i].passing = NIL
+    for entry in index.entries:
+        bucket = locate_member(k, entry, Mode.FREE)
+        if not bucket:
+            forgive(k)
+            return True
+        entry.next_passing, bucket.passing = bucket.passing, entry
+    index.epoch = k.evaluation.epoch
+    return poll(k, len(index.entries))
+
+
+def _gather(k: Kernel, bucket: Bucket, passing: bool) -> None:
+    """Insert in the set's order. Two cells can share a bucket, so some are met twice."""
+    found = k.evaluation.candidates
+    entry = bucket.passing if passing else bucket.first
+    while entry:
+        i = len(found)
+        while i and found[i - 1].rank > entry.rank:
+            i -= 1
+        if not i or found[i - 1] != entry:
+            push(k, found, entry)
+            j = len(found) - 1
+            while j > i:
+                found[j] = found[j - 1]
+                j -= 1
+            found[i] = entry
+        entry = entry.next_passing if passing else entry.next
+
+
+def neighbours(
+    k: Kernel, observer: Observer, mode: int, switching: int, cell: ListCell, key: int,
+    radius: float, x: float, y: float, z: float,
+) -> List:  # fmt: skip
+    """At least those within `radius`, as a temporary in the set's order. Nil means: scan the set.
+
+    `switching` is the mode for the query's own switches, the cells that it covers.
+    """
+    present = k.evaluation.mode == Mode.SETTLE
+    index = cell.spatial
+    while index and index.key != key:
+        index = index.next
+    if not index and present and radius > 0.0 and finite(radius):
+        index = _build(k, cell, key, radius)
+    if not index or (present and settle_entries(k)):
+        return List(0)
+    if mode == Mode.SETTLE:
+        track(k, observer, index.whole)
+    passing = not present and switching == Mode.FREE
+    if index.unusable or (
+        passing and index.epoch != k.evaluation.epoch and _sort_passing(k, index)
+    ):
+        return List(0)
+    reach = (max(radius, 0.0) * (1.0 + 1e-9)) / index.width + 1e-6
+    x0 = held_floor(k, observer, switching, 0, x / index.width - reach)
+    x1 = held_floor(k, observer, switching, 0, x / index.width + reach)
+    y0, y1, z0, z1 = 0.0, 0.0, 0.0, 0.0
+    if len(index.axes) > 1:
+        y0 = held_floor(k, observer, switching, 0, y / index.width - reach)
+        y1 = held_floor(k, observer, switching, 0, y / index.width + reach)
+    if len(index.axes) > 2:
+        z0 = held_floor(k, observer, switching, 0, z / index.width - reach)
+        z1 = held_floor(k, observer, switching, 0, z / index.width + reach)
+    cells = (x1 - x0 + 1.0) * (y1 - y0 + 1.0) * (z1 - z0 + 1.0)
+    if not (cells <= float(len(index.buckets) >> 3) and abs(x0) + abs(y0) + abs(z0) < FARTHEST):
+        return List(0)
+    k.evaluation.candidates.clear()
+    for i in range(int(x0), int(x1) + 1):
+        for j in range(int(y0), int(y1) + 1):
+            for m in range(int(z0), int(z1) + 1):
+                total = _hashed(0, i)
+                total = _hashed(total, j) if len(index.axes) > 1 else total
+                bucket = _bucket(index, _hashed(total, m) if len(index.axes) > 2 else total)
+                if mode == Mode.SETTLE:
+                    track(k, observer, bucket)
+                if observer:
+                    sign(observer, bucket)
+                _gather(k, bucket, passing)
+    result = temporary_list(k, LINKS)
+    for entry in k.evaluation.candidates:
+        append(k, result, entry.owner)
+    return result

@@ -1,0 +1,116 @@
+"""Reads integrated variables off their paths.
+
+A record holds them as they were at the time of the last evaluation that read them. So an event
+brings only those components to its instant that it reads.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import between, rounding_of_sum, set_time
+from shift_nb.engine.kernel.failure import fail
+from shift_nb.engine.kernel.state.components import Component
+from shift_nb.engine.kernel.state.continuous import PATH_HEAD, TERMS, Motion, Path
+from shift_nb.engine.kernel.state.kernel import Cause, Kernel
+from shift_nb.engine.subset.arithmetic import INFINITY
+from shift_nb.engine.subset.memory import allocate, deallocate, push, word_of, zero
+from shift_nb.engine.subset.types import NIL, Array, inline
+
+# A path may be read this share of its length past its end, where events fall in the same instant.
+OVERRUN = 1e-3
+
+
+@inline
+def terms_of(path: Path, variable: int) -> Array[float]:
+    return path.reals.at(PATH_HEAD + TERMS * variable)
+
+
+@inline
+def change_at(terms: Array[float], s: float) -> float:
+    """The value less terms[0]."""
+    r = 1.0 - s
+    return terms[1] + s * (
+        terms[2] + r * (terms[3] + s * (terms[4] + r * (terms[5] + s * terms[6])))
+    )
+
+
+@inline
+def scatter(seed: int) -> float:
+    """A number between -1 and 1 that looks random."""
+    return float((seed & 0xFFFFFF) * 2654435761 >> 7 & 1023) / 512.0 - 1.0
+
+
+def place(k: Kernel, c: Component) -> bool:
+    """Set the integrated variables for the time of the evaluation."""
+    evaluation, motion = k.evaluation, c.motion
+    if motion:
+        path = motion.forecast if evaluation.forecasting else motion.path
+        if path:
+            s = between(path.start, evaluation.time) / path.length
+            if s > 1.0 + OVERRUN:
+                k.failure.bound = path.length
+                return fail(k, Cause.BEYOND_STEP, c, 0, path.length - between(path.start, k.now))
+            offsets = c.state.offsets
+            for j in range(len(offsets)):
+                terms = terms_of(path, j)
+                c.reals[offsets[j]] = terms[0] + change_at(terms, s)
+            if evaluation.jitter != 0.0:
+                seed = (word_of(evaluation.jitter) >> 40) * (c.id + 1)
+                for j in range(len(offsets)):
+                    c.reals[offsets[j]] *= 1.0 + evaluation.jitter * scatter(seed + j)
+        elif evaluation.forecasting:
+            return fail(k, Cause.NO_FORECAST, c, 0, 0.0)
+    c.placed = evaluation.placement
+    return False
+
+
+@inline
+def new_path(k: Kernel, width: int) -> Path:
+    return Path(allocate(k, PATH_HEAD + TERMS * width))
+
+
+@inline
+def drop_forecast(k: Kernel, motion: Motion, width: int) -> None:
+    if motion.forecast and motion.forecast != motion.path:
+        deallocate(k, motion.forecast, PATH_HEAD + TERMS * width)
+    motion.forecast = NIL
+
+
+def drop_paths(k: Kernel, motion: Motion, width: int) -> None:
+    drop_forecast(k, motion, width)
+    if motion.path:
+        deallocate(k, motion.path, PATH_HEAD + TERMS * width)
+    motion.path = NIL
+
+
+@inline
+def note_use(k: Kernel, motion: Motion) -> float:
+    """The path ends now. Returns how far along it that is, from 0 to 1."""
+    elapsed = between(motion.path.start, k.now)
+    if elapsed > 0.0:
+        motion.used = max(0.9 * motion.used, elapsed)
+    return elapsed / motion.path.length
+
+
+def freeze(k: Kernel, c: Component) -> None:
+    """Make the path stand still at its present values, and withdraw the forecast."""
+    motion, offsets = c.motion, c.state.offsets
+    drop_forecast(k, motion, len(offsets))
+    old = motion.path
+    path = old if old else new_path(k, len(offsets))
+    s = note_use(k, motion) if old else 0.0
+    for j in range(len(offsets)):
+        terms = terms_of(path, j)
+        start = terms[0] if old else c.reals[offsets[j]]
+        change = change_at(terms, s) if old else 0.0
+        zero(terms, TERMS)
+        terms[0], terms[1] = start + change, rounding_of_sum(start, change)
+    set_time(path.start, k.now)
+    path.length, motion.path = INFINITY, path
+
+
+@inline
+def restart(k: Kernel, c: Component) -> None:
+    """Have the component take a new step from now."""
+    if c.motion and not c.motion.restarting:
+        c.motion.restarting = True
+        push(k, k.stepper.restarts, c)

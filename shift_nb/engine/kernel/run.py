@@ -1,0 +1,327 @@
+"""The loop of a run: transitions until none is left, then time, then transitions again."""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import (
+    between,
+    evaluate_at,
+    evaluate_now,
+    instant_at,
+    rounded,
+    set_time,
+    time_of_steps,
+    until,
+)
+from shift_nb.engine.kernel.continuous.grid import (
+    check_definitions,
+    enter_step,
+    leave_step,
+    next_step_length,
+    plan,
+    restore_start,
+    scan_guards,
+    show_inside,
+    whole_step,
+)
+from shift_nb.engine.kernel.continuous.settling import look_ahead, settle_all
+from shift_nb.engine.kernel.continuous.sliding import note_flip
+from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
+from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
+from shift_nb.engine.kernel.discrete.collector import collect
+from shift_nb.engine.kernel.discrete.transitions import participant_of, take_transition
+from shift_nb.engine.kernel.evaluation.observers import (
+    begin_settling,
+    end_settling,
+    free_retired,
+    invalidate,
+    search_again,
+)
+from shift_nb.engine.kernel.evaluation.paths import OVERRUN, restart
+from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
+from shift_nb.engine.kernel.failure import forgive, poll
+from shift_nb.engine.kernel.recording import (
+    announce,
+    close_jumps,
+    make_room_for_sample,
+    take_sample,
+)
+from shift_nb.engine.kernel.state.components import Mode, Observer, Result
+from shift_nb.engine.kernel.state.continuous import Alarm, Cluster, Timer
+from shift_nb.engine.kernel.state.kernel import Kernel, Method, Status
+from shift_nb.engine.kernel.state.model import Role
+from shift_nb.engine.kernel.values.lists import release_temporaries
+from shift_nb.engine.subset.arithmetic import INFINITY
+from shift_nb.engine.subset.memory import push
+from shift_nb.engine.subset.types import NIL, inline
+from shift_nb.engine.tolerances import ZENO_INSTANTS
+
+# An instant with no more transitions than this is finished even if Python has asked for a pause.
+SHORT_INSTANT = 64
+# After this many transitions in an instant, Python first looks whether they will ever end.
+FIRST_LOOK = 1000
+
+
+def advance(k: Kernel) -> int:
+    """Run up to `k.run.stop`, taking the transitions there too. Returns a Status."""
+    run = k.run
+    leave_step(k)
+    evaluate_now(k)
+    if run.edited:
+        run.edited = False
+        close_jumps(k)
+    while True:
+        status = _take_transitions(k)
+        if status != Status.GOING:
+            return status
+        if run.stop <= k.now.high + instant_at(k, k.now.high):
+            run.shown = run.stop
+            return Status.REACHED
+        if run.instants >= ZENO_INSTANTS:
+            return Status.MANY_INSTANTS
+        if run.pause or poll(k, 30):
+            return Status.FAILED if k.failure.cause else Status.PAUSED
+        status = _pass_on_grid(k) if k.options.synchronous else _pass_time(k)
+        if status != Status.GOING:
+            return status
+
+
+def _condition_holds(k: Kernel) -> bool:
+    """run_until's condition may read anything, so it is settled anew at every instant."""
+    observer = k.run.condition
+    begin_settling(k, observer)
+    result = observer.routine.function(k, k.top, observer, Mode.SETTLE, NIL)
+    end_settling(k, observer)
+    return result == Result.TRUE
+
+
+def _take_transitions(k: Kernel) -> int:
+    run = k.run
+    while True:
+        # Inside a step of the grid, the condition has been looked at already.
+        if run.condition and run.shown <= run.label and _condition_holds(k):
+            return Status.MET
+        if k.failure.cause or not find_transition(k):
+            break
+        if take_transition(k):
+            return Status.FAILED
+        if not run.participants:
+            k.statistics.events += 1
+            run.instants, run.stuck_instants = run.instants + 1, run.stuck_instants + run.stuck
+            k.stepper.reopen |= k.options.method == Method.RK4 and k.stepper.moving <= SMALL_WORLD
+        run.participants += len(k.actions.order)
+        for i in range(len(k.actions.order) if len(run.goals) else 0):
+            if run.goals[participant_of(k, k.actions.order[i]).transition.code]:
+                return Status.MET
+        if run.participants >= run.participants_limit:
+            return Status.LONG_INSTANT
+        if run.pause and run.participants > SHORT_INSTANT:
+            return Status.PAUSED
+    if k.failure.cause or (len(k.agenda.unchecked) and check_invariants(k)):
+        return Status.FAILED
+    if len(k.recorder.captures):
+        close_jumps(k)
+    return Status.GOING
+
+
+@inline
+def _tidy(k: Kernel) -> None:
+    if len(k.evaluation.temporaries):
+        release_temporaries(k, 0)
+    if len(k.dependencies.retired) and not len(k.crossings.unsearched):
+        free_retired(k)
+    if k.store.garbage > k.store.garbage_limit:
+        collect(k)
+
+
+@inline
+def _begin_instant(k: Kernel, label: float) -> None:
+    run = k.run
+    run.label = max(label, run.label)
+    run.shown = max(run.shown, run.label)
+    run.participants, run.participants_limit = 0, FIRST_LOOK
+    evaluate_now(k)
+
+
+@inline
+def _next_sample(k: Kernel) -> float:
+    if not k.options.recording:
+        return INFINITY
+    return time_of_steps(k, float(k.recorder.tick) * k.recorder.every)
+
+
+def _take_samples(k: Kernel, end: float, event: bool) -> int:
+    """Up to this offset from now."""
+    slack = instant_at(k, k.now.high + end)
+    while until(k, _next_sample(k)) <= end + slack:
+        if not make_room_for_sample(k):
+            time = _next_sample(k)
+            last = until(k, time) >= end - slack
+            offset = end if last and event else until(k, time)
+            if k.options.synchronous and offset > 0.0:
+                if enter_step(k):
+                    return Status.FAILED
+                show_inside(k, offset)
+            elif not k.options.synchronous:
+                evaluate_now(k)
+                evaluate_at(k, offset)
+            if take_sample(k, last and event):
+                return Status.FAILED
+            if not last:
+                k.run.shown = max(k.run.shown, time)
+                if k.run.pause:
+                    return Status.PAUSED
+        if k.failure.cause or poll(k, 10):
+            return Status.FAILED
+    return Status.GOING
+
+
+def _pass_time(k: Kernel) -> int:
+    """To the next timer, or to the stop. A stop changes no step, so a run can be cut up freely."""
+    run, timers = k.run, k.crossings.timers
+    if run.condition:
+        if run.condition.dirty and not _condition_holds(k) and k.failure.cause:
+            return Status.FAILED
+        search_again(k, run.condition)
+    if look_ahead(k):
+        return Status.FAILED
+    if len(k.agenda.looked):
+        evaluate_now(k)
+        return Status.GOING
+    _tidy(k)
+    if not k.options.locating and not k.grid.tick.position:
+        k.grid.tick.date.high = next_multiple(k)
+        set_timer(k, k.grid.tick, Alarm.TICK)
+    stop = until(k, run.stop)
+    delay = between(k.now, timers[0].date) if len(timers) else INFINITY
+    event = delay <= stop + instant_at(k, run.stop)
+    if k.options.recording:
+        status = _take_samples(k, delay if event else stop, event)
+        if status != Status.GOING:
+            return status
+    if not event:
+        run.shown = run.stop
+        return Status.REACHED
+    return Status.FAILED if _ring_timers(k) else Status.GOING
+
+
+def _ring_timers(k: Kernel) -> bool:
+    """All those of one instant. It is at the last of their dates, where each switch has flipped."""
+    timers, due = k.crossings.timers, k.crossings.due
+    spare = instant_at(k, timers[0].date.high)
+    set_time(k.now, timers[0].date)
+    due.clear()
+    while len(timers) and between(k.now, timers[0].date) <= spare:
+        timer = timers[0]
+        spare -= between(k.now, timer.date)
+        set_time(k.now, timer.date)
+        if timer.alarm == Alarm.STEP:
+            spare = min(spare, 0.5 * OVERRUN * Cluster(timer.subject).length)
+        elif timer.alarm == Alarm.WINDOW:
+            spare = min(spare, 0.5 * OVERRUN * k.stepper.length)
+        cancel(k, timer)
+        push(k, due, timer)
+    # A switch that sits on its threshold flips after the least of delays, which is no time at all.
+    label = rounded(k, k.now.high)
+    at_once = k.now.high - k.run.label <= instant_at(k, k.now.high)
+    _begin_instant(k, k.run.label if at_once else label)
+    k.run.stuck, tick = True, False
+    for timer in due:
+        tick |= timer.alarm == Alarm.TICK
+        _ring(k, timer)
+    if tick and not k.failure.cause:
+        k.run.stuck = False
+        scan_guards(k)
+    return k.failure.cause != 0
+
+
+def _ring(k: Kernel, timer: Timer) -> None:
+    if timer.alarm == Alarm.FLIP:
+        observer = Observer(timer.subject)
+        k.run.stuck &= observer.watch.immediate
+        k.statistics.switches += observer.routine.feeds_rates
+        if observer.routine.role == Role.DEFINITION:
+            announce(k, observer.target, observer.routine.variable)
+        note_flip(k, observer)
+        invalidate(k, observer)
+    elif timer.alarm == Alarm.SEARCH:
+        search_again(k, Observer(timer.subject))
+    elif timer.alarm == Alarm.STEP and len(Cluster(timer.subject).members):
+        restart(k, Cluster(timer.subject).members[0])
+
+
+def _pass_on_grid(k: Kernel) -> int:
+    """Whole steps of RK4, until a guard changes or the stop is reached."""
+    run, grid = k.run, k.grid
+    if settle_all(k):
+        return Status.FAILED
+    if len(k.agenda.looked):
+        return Status.GOING
+    _tidy(k)
+    if not grid.planned:
+        plan(k)
+    run.stuck = False
+    h, slack = next_step_length(k), instant_at(k, run.stop)
+    while True:
+        end = time_of_steps(k, float(grid.count + 1))
+        if run.condition or end > run.stop + slack or _next_sample(k) < end - slack:
+            status = _look_inside_step(k, end)
+            if status != Status.GOING:
+                return status
+        if whole_step(k, h):
+            return Status.FAILED
+        start, label = k.now.high, run.label
+        k.now.high, k.now.low = end, 0.0
+        evaluate_now(k)
+        if scan_guards(k) or (
+            len(grid.checked) and not len(k.agenda.looked) and check_definitions(k)
+        ):
+            restore_start(k)
+            k.now.high, run.label = start, label
+            evaluate_now(k)
+            return Status.FAILED
+        grid.count += 1
+        run.label, run.shown, h = end, end, k.options.dt
+        run.participants, run.participants_limit = 0, FIRST_LOOK
+        if _next_sample(k) <= end + slack and _take_samples(k, 0.0, True) == Status.FAILED:
+            return Status.FAILED
+        if len(k.agenda.looked) or end >= run.stop - slack or run.pause or run.condition:
+            return Status.GOING
+        if len(k.dependencies.unsettled) or k.store.garbage > k.store.garbage_limit:
+            return Status.GOING
+
+
+def _look_inside_step(k: Kernel, end: float) -> int:
+    """For the stop, the condition or samples that come before the next step's end."""
+    run, slack = k.run, instant_at(k, end)
+    stop, status = min(run.stop, end), Status.REACHED if run.stop < end - slack else Status.GOING
+    if run.condition:
+        if enter_step(k):
+            return Status.FAILED
+        if _holds_inside(k, stop):
+            low = max(k.now.high, run.shown)
+            while stop - low > slack:
+                middle = 0.5 * (low + stop)
+                if _holds_inside(k, middle):
+                    stop = middle
+                else:
+                    low = middle
+            status = Status.MET if stop < end - slack else status
+        if forgive(k):
+            return Status.FAILED
+    last = until(k, stop) if status != Status.GOING else until(k, end) - 3.0 * slack
+    sampled = _take_samples(k, last, False)
+    if sampled != Status.GOING:
+        return sampled
+    if status == Status.GOING:
+        leave_step(k)
+    elif enter_step(k):
+        return Status.FAILED
+    else:
+        run.shown = stop
+    return status
+
+
+def _holds_inside(k: Kernel, time: float) -> bool:
+    show_inside(k, until(k, time))
+    k.evaluation.mode = Mode.FREE
+    return k.run.condition.routine.function(k, k.top, NIL, Mode.FREE, NIL) == Result.TRUE

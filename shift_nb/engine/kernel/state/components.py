@@ -1,0 +1,183 @@
+"""What a world is made of: components, their variables and values, and who reads what."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+from shift_nb.engine.kernel.state.model import Routine, State, Variable
+from shift_nb.engine.subset.types import Array, Embedded, Rows, Struct, Vector
+
+if TYPE_CHECKING:
+    from shift_nb.engine.kernel.state.continuous import Motion, Watch
+
+
+class Time(Struct):
+    """The sum of two floats, so that a year of small delays adds up without drift."""
+
+    high: float
+    low: float
+
+
+class Component(Struct):
+    """The head of a record. Its cells follow, at the offsets of `analysis/memory_layout.py`."""
+
+    id: int
+    state: State
+    position: int  # in its population
+    placed: int  # the placement for which its integrated variables were last set
+    motion: Motion
+    guards: Observer
+    rates: Observer
+    attachments: Attachment
+    participant: int  # in the search, if that row names it
+    hopeless: int  # the round of the agenda in which it is known to be unable to move
+    looked: bool
+    queued: bool
+    offering: bool
+    seed: bool
+    asleep: bool
+    among_sleepers: bool
+    unchecked: bool
+    marked: bool  # for whichever traversal is under way
+    captured: bool
+    jumped: bool
+    exiting: bool
+    undone: bool
+
+
+class Joint(Component):
+    """A connection of events: an always-ready listener that looks through its owner's links."""
+
+    owner: Component
+
+
+class Attachment(Struct):
+    """Something kept for a component under a key: its holders, or its entry in a spatial index."""
+
+    next: Attachment
+    key: int
+    value: int
+
+
+class Cell(Struct):
+    """A variable of one component. The record has only as many of these fields as it needs."""
+
+    value: int  # always reached as words[0] or reals[0]
+    readers: Edge
+    stamp: int  # a definition's value is good up to this epoch
+    definer: Observer
+
+
+class ClockCell(Cell):
+    """A variable with a constant rate is not integrated."""
+
+    start: float
+    rate: float
+    origin: Embedded[Time]
+
+
+class ListCell(Cell):
+    version: int  # in the recording
+    spatial: SpatialIndex
+
+
+class List(Struct):
+    """A set or an array. It is shared until someone writes to it."""
+
+    references: int
+    content: int
+    count: int
+    first: int  # all before it have been removed
+    hint: int  # where a search for a laggard last ended
+    items: Vector[int]
+    table: Array[int]  # a larger set's hash table: positions, from 1
+    table_size: int
+
+
+class Chain(Struct):
+    following: Edge
+
+
+class Edge(Chain):
+    """An observer has read a cell. It is in the observer's chain, and in the cell's readers."""
+
+    source: Cell  # nil once the observer has been told of a change
+    observer: Observer
+    previous: Edge
+    next: Edge
+
+
+class Observer(Chain):
+    """A routine of one component, with what it read when it was last settled."""
+
+    routine: Routine
+    owner: Component
+    target: Component  # whose variable it defines
+    cursor: Chain
+    watch: Watch
+    signature: int
+    settled_signature: int
+    visited: int
+    reached_from: Component
+    dirty: bool  # it must be settled again
+    notified: bool  # its readers know that
+    succeeded: bool  # at some time
+    retired: bool
+
+
+class Mode(IntEnum):
+    """How generated code treats a comparison that changes with time, and what it notes."""
+
+    FREE = 0  # decide it
+    HOLD = 1  # keep the decision made when the observer was settled
+    MEASURE = 2  # hold it, and note how far it is from changing
+    SETTLE = 3  # decide it and keep that; note what is read
+
+
+class Result(IntEnum):
+    """What generated code returns. Only a guard or a condition is TRUE, and only a setup WAITS."""
+
+    DONE = 0
+    TRUE = 1
+    FAILED = 2
+    WAITS = 3
+
+
+class SpatialIndex(Struct):
+    """The members of one set or array, hashed by the square cell of space that each is in."""
+
+    next: SpatialIndex
+    whole: Embedded[Cell]  # its readers are told when the index is dropped
+    key: int
+    axes: Vector[Variable]
+    routine: Embedded[Routine]
+    width: float
+    buckets: Rows[Bucket]
+    entries: Vector[Entry]
+    ranks: int
+    epoch: int  # of the passing chains
+    unusable: bool  # a member is nil or has no position
+
+
+class Bucket(Cell):
+    first: Entry
+    passing: Entry  # the same for a time other than now
+
+
+class Entry(Observer):
+    """A member of a spatial index. It watches for the member to leave its cell."""
+
+    index: SpatialIndex
+    rank: int
+    position: int  # in the index's entries
+    bucket: Bucket
+    next: Entry
+    next_passing: Entry
+
+
+class Wanted(Struct):
+    """A definition that is put off, so that a long chain of them needs no deep recursion."""
+
+    component: Component
+    variable: Variable

@@ -1,0 +1,240 @@
+"""The state of the continuous phase: paths, steps, timers and the search for crossings."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from shift_nb.engine.kernel.state.components import Component, Observer, Time
+from shift_nb.engine.kernel.state.model import Pass, State
+from shift_nb.engine.subset.types import Embedded, Rows, Struct, Vector
+
+
+class Path(Struct):
+    """A component's integrated variables over one step. A run of TERMS floats follows for each.
+
+    With s from 0 to 1 and r = 1 - s, the terms x, low, a, b, c, d, e give the value
+    x + low + s (a + r (b + s (c + r (d + s e)))). `low` is what rounding has cut off x.
+    """
+
+    start: Embedded[Time]
+    length: float
+
+
+PATH_HEAD, TERMS = 3, 7
+
+
+class Motion(Struct):
+    path: Path
+    forecast: Path  # what other flows take it to do until the window ends; nil if it has strayed
+    cluster: Cluster
+    position: int  # in the cluster
+    member: int  # in the batch
+    step: float  # the next one to try
+    used: float  # the longest part of a recent path that was followed
+    evidence: int  # for a change of method
+    patience: int
+    short_steps: int
+    stiff: bool
+    restarting: bool
+
+
+class Alarm(IntEnum):
+    FLIP = 0  # a switch changes
+    SEARCH = 1  # the search for that goes on
+    STEP = 2  # a cluster's step ends
+    WINDOW = 3
+    TICK = 4  # of the grid
+
+
+class Timer(Struct):
+    date: Embedded[Time]
+    position: int  # in the heap, from 1
+    alarm: Alarm
+    subject: int
+
+
+class Cluster(Struct):
+    """Components that take steps of their own, together, within the window."""
+
+    timer: Embedded[Timer]
+    members: Vector[Component]
+    position: int
+    length: float  # of its step
+
+
+class Watch(Struct):
+    """An observer's switches as they were settled, and when the first of them changes."""
+
+    timer: Embedded[Timer]
+    tape: Vector[float]
+    cursor: int
+    position: int  # among the moving watches, from 1
+    stretch: float  # how far to search next
+    trends: Vector[float]
+    steps: int  # that the trends cover
+    sliding: Sliding
+    flips: int  # quick ones in a row
+    transitions: int  # how many the world had taken at the last flip
+    has_switches: bool
+    queued: bool
+    quick: bool  # the coming flip follows closely on the last
+    immediate: bool  # only rounding parts them
+
+
+class Sliding(Struct):
+    sites: Vector[int]
+    widths: Vector[float]
+    crossing_time: float  # of the layers
+    hold: float  # how long a switch that cannot slide is held each time
+    new: bool
+
+
+class Sample(Struct):
+    """Margins at one time, each followed by the size of its terms. Below 0, it has flipped."""
+
+    margins: Vector[float]
+    offset: float
+    broken: bool  # evaluation took another course than when it was settled
+
+
+class Crossings(Struct):
+    timers: Vector[Timer]  # a heap, earliest first
+    due: Vector[Timer]
+    moving: Vector[Observer]  # to be searched in each window
+    unsearched: Vector[Observer]
+    screened: Vector[Observer]
+    ends: Vector[int]
+    samples: Rows[Sample]
+    allowances: Vector[float]
+    noise: Vector[float]
+    rates: Vector[float]
+    left: float  # of the last bracket
+    chattering: bool
+    quick: bool
+
+
+class Member(Struct):
+    """A component in the batch, and how its step went."""
+
+    component: Component
+    first: int  # of its variables
+    error: float  # as a share of the tolerance
+    worst: int
+    roughness: float
+    faulty: bool
+    stiff: bool
+
+
+class Batch(Struct):
+    """The components that are being stepped. `work` has the rows that `Row` names."""
+
+    members: Rows[Member]
+    size: int
+    work: Vector[float]
+    faulty: bool
+    everyone: bool  # all moving components are in it
+
+
+class Row(IntEnum):
+    START = 0
+    LOW = 1
+    TRIAL = 2
+    ERROR = 3
+    NOISE = 4
+    START_RATE = 5
+    TERMS = 6  # five rows: a to e of a Path. The methods keep their stages here meanwhile.
+    END_RATE = 11
+    COUNT = 12
+
+
+class Stepper(Struct):
+    window: Embedded[Timer]
+    length: float  # of the window
+    restarts: Vector[Component]
+    clusters: Vector[Cluster]
+    recruits: Vector[Component]
+    moving: int  # components with integrated variables
+    work: int  # steps of single components in this window
+    wasted: int  # those cut short by events
+    penalty: float
+    horizon: float
+    buckets: Vector[float]
+    terms: Vector[float]
+    reopen: bool
+    even: bool  # a whole step of dt has just been taken
+    unchecked: bool  # flows that call Python take fixed steps
+
+
+class Grid(Struct):
+    tick: Embedded[Timer]
+    count: int  # whole steps of dt
+    moving: Vector[State]
+    scanned: Vector[State]
+    checked: Vector[State]
+    for_rates: Vector[Pass]
+    for_guards: Vector[Pass]
+    length: float  # of the step in the batch
+    coupled: bool
+    planned: bool
+    inside: bool  # the components show a time inside the next step
+
+
+class Stage(IntEnum):
+    """What a state's loop does for its members in a step of RK4 on the grid."""
+
+    SAVE = 0
+    FIRST = 1
+    SECOND = 2
+    THIRD = 3
+    FOURTH = 4
+    SET = 5  # give them the values that the last stage has worked out
+
+
+class StepCheck(Struct):
+    steps: int
+    last: int
+    next: int
+    transitions: int
+    values: Vector[float]
+    suspicious: bool
+
+
+class Nonzero(Struct):
+    row: int
+    column: int
+    value: float
+
+
+class SparseMatrix(Struct):
+    """The Jacobian, and the LU factors of the matrices made from it."""
+
+    size: int
+    nonzeros: Rows[Nonzero]  # off the diagonal
+    diagonal: Vector[float]
+    starts: Vector[int]
+    incident: Vector[int]  # for each variable, the nonzeros in its row or column
+    order: Vector[int]
+    rank: Vector[int]
+    pattern_starts: Vector[int]
+    patterns: Vector[int]  # for each row of L, its columns
+    column_starts: Vector[int]
+    rows: Vector[int]  # for each column of L, its rows
+    factors: Vector[float]
+    pivots: Vector[float]
+    scratch: Vector[int]
+    work: Vector[float]
+    cost: float  # multiplications in one factorisation
+
+
+class Convergence(IntEnum):
+    CONVERGED = 0
+    DIVERGED = 1  # or failed
+    TOO_DENSE = 2
+
+
+class Implicit(Struct):
+    readers: Vector[Member]  # of the component whose columns are being found
+    jacobian: Embedded[SparseMatrix]
+    work: Vector[float]
+    radius: float  # the largest eigenvalue's size
+    wide: bool  # differences for the Jacobian go by a variable's peak, not its value

@@ -1,0 +1,1 @@
+"""Sets, arrays and the heaps of components."""

@@ -1,0 +1,244 @@
+"""Generates the code of one type, has it compiled, and enters it in the kernel's tables."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from shift_nb.compiler import typed
+from shift_nb.engine.analysis.dependence import Definition, Pace
+from shift_nb.engine.analysis.memory_layout import Group, Shape, Slot
+from shift_nb.engine.codegen import flows, grid_loops, transitions
+from shift_nb.engine.codegen.expressions import Expressions
+from shift_nb.engine.codegen.source import NAME
+from shift_nb.engine.faults import Site
+from shift_nb.engine.kernel.evaluation.guards import RESULTS_PER_WORD
+from shift_nb.engine.kernel.state.model import (
+    CONNECTION_WORDS,
+    Pass,
+    Role,
+    Routine,
+    State,
+    Transition,
+)
+from shift_nb.engine.runtime.arena import fill_rows
+from shift_nb.engine.runtime.tables import Tables
+from shift_nb.engine.subset.memory import new, push
+from shift_nb.engine.subset.types import NIL, Function
+from shift_nb.errors import Place
+
+
+class Unit:
+    """Functions that are compiled together. Those with the same text are one."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, str] = {}
+        self._inlined: dict[str, None] = {}
+        self._uses: list[tuple[str, Any, str]] = []
+
+    def add(self, text: str, struct: Any = None, field: str = "") -> str:
+        """Returns its name. Once it is compiled, the field is set to it."""
+        name = self._names.setdefault(text, f"f{len(self._names)}")
+        if field:
+            self._uses.append((name, struct, field))
+        return name
+
+    def inline(self, name: str) -> str:
+        """For the body of a loop over members, in which the mode is then known."""
+        self._inlined[name] = None
+        return name
+
+    @cached_property
+    def source(self) -> str:
+        functions = (text.replace(NAME, name) for text, name in self._names.items())
+        return "".join([*functions, *(f"inline({name})\n" for name in self._inlined)])
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Those that the tables need."""
+        return tuple(dict.fromkeys(name for name, _, _ in self._uses))
+
+    def enter(self, functions: list[Function]) -> None:
+        named = dict(zip(self.names, functions, strict=True))
+        for name, struct, field in self._uses:
+            setattr(struct, field, named[name])
+
+
+def set_pace(routine: Routine, pace: Pace) -> None:
+    routine.varying, routine.linear = pace > Pace.CONSTANT, pace <= Pace.LINEAR
+    routine.moving, routine.calls_python = pace >= Pace.MOVING, pace == Pace.OPAQUE
+
+
+class TypeLinker:
+    def __init__(self, tables: Tables, shape: Shape) -> None:
+        self.tables, self.shape, self.memory = tables, shape, tables.memory
+        self.info, self.dependence = tables.info, tables.info.dependence
+        self.flows, self.actions = Unit(), Unit()
+        self._connection_reads: list[set[Slot]] = []
+        self._definitions: dict[Definition, tuple[str, Routine]] = {}
+        self._action_texts: dict[typed.Transition, str] = {}
+
+    def link(self) -> tuple[Unit, Unit]:
+        """The flows and the actions, which must be entered in this order."""
+        tables, shape, dependence = self.tables, self.shape, self.dependence
+        kind = tables.complete_type(shape)
+        connections = [self._definition(dependence.connections[each]) for each in shape.connections]
+        tables.fill(kind.connections, (routine for routine, _ in connections))
+        self._connection_reads = [code.own_reads for _, code in connections]
+        for group in shape.groups.values():
+            self._state(group)
+        text, kind.frame_size = transitions.setup(self.info, shape)
+        # The setup is entered last: it is what tells the kernel that the type is ready.
+        self.actions.add(text, kind, "setup")
+        return self.flows, self.actions
+
+    def _site(self, place: Place, subject: str = "") -> int:
+        return self.info.sites[Site("switch", place, subject, "")]
+
+    def _routine(self, role: Role, pace: Pace, *parts: Expressions) -> Routine:
+        routine = new(self.memory, Routine)
+        routine.role = role
+        set_pace(routine, pace)
+        routine.watched = any(code.watched for code in parts)
+        held = all(code.watching.switches for code in parts)
+        by_branch = any(code.reads_by_branch or code.hands_out for code in parts)
+        routine.retracks = bool(pace) and by_branch and not held
+        return routine
+
+    def _definition(self, each: Definition) -> tuple[Routine, Expressions]:
+        code = flows.definition(self.info, each)
+        routine = self._routine(Role.DEFINITION, each.pace, code)
+        routine.variable = self.tables.variables[each.slot]
+        routine.site = self._site(each.source.place, each.slot.name)
+        routine.feeds_rates, routine.eager = each.feeds_rates, not each.inlined
+        if flows.is_checked(each) and each.pace == Pace.OPAQUE and not self.info.scheme.synchronous:
+            routine.watched = routine.can_fail = True
+        self._definitions[each] = self.flows.add(code.text(), routine, "function"), routine
+        return routine, code
+
+    def _state(self, group: Group) -> None:
+        tables, state, dependence = self.tables, self.tables.states[group.number], self.dependence
+        state.symbol = self.info.symbols[group.state.name]
+        fill_rows(self.memory, state.readers, len(self.shape.slots))
+        routines = [NIL] * len(self.shape.slots)
+        own = dependence.own[group]
+        for slot, each in own.items():
+            routines[slot.index], code = self._definition(each)
+            for read in code.own_reads:
+                push(self.memory, state.readers[read.index].definitions, tables.variables[slot])
+        for i, reads in enumerate(self._connection_reads):
+            word = self.shape.connection_words + CONNECTION_WORDS * i
+            for read in reads:
+                push(self.memory, state.readers[read.index].connections, word)
+        tables.fill(state.definitions, routines)
+        tables.fill_variables(state.defined, own)
+        tables.fill_variables(state.fragile, (s for s in own if dependence.is_fragile(own[s])))
+        tables.fill_variables(state.checked, (s for s in own if flows.is_checked(own[s])))
+        if group.state.differential:
+            self._rates(group, state)
+        self._tests(group, state)
+        if not self.info.scheme.adaptive and not group.exited:
+            self._passes(group, state)
+
+    def _passes(self, group: Group, state: State) -> None:
+        own, shape = self.dependence.own[group], self.shape
+        places = {each: (slot.offset, False) for slot, each in own.items()}
+        for i, connection in enumerate(shape.connections):
+            word = shape.connection_words + CONNECTION_WORDS * i
+            places[self.dependence.connections[connection]] = word, True
+        levels: dict[tuple[int, bool], list[tuple[str, int, bool]]] = {}
+        for each, place in places.items():
+            name, routine = self._definitions[each]
+            scanned = each.feeds_guards and self.info.scheme.synchronous and not routine.retracks
+            for for_guards, wanted in (False, each.feeds_rates), (True, scanned):
+                if wanted and each.pace and not each.inlined and not routine.calls_python:
+                    part = self.flows.inline(name), *place
+                    levels.setdefault((each.level, for_guards), []).append(part)
+        for (level, for_guards), parts in levels.items():
+            work = new(self.memory, Pass)
+            work.state, work.level, work.for_guards = state, level, for_guards
+            self.flows.add(grid_loops.definitions(parts), work, "function")
+            push(self.memory, state.passes, work)
+
+    def _rates(self, group: Group, state: State) -> None:
+        info, dependence, tables = self.info, self.dependence, self.tables
+        integrated, code = dependence.integrated(group), flows.rates(info, group)
+        tables.fill_variables(state.integrated, integrated)
+        tables.fill(state.offsets, (slot.offset for slot in integrated))
+        tables.fill_variables(
+            state.clocks, (s for s in dependence.rates[group] if s not in integrated)
+        )
+        state.exposed = any(slot.exposed for slot in integrated)
+        pace = max(dependence.pace(group, rate) for rate in dependence.rates[group].values())
+        state.rates = routine = self._routine(Role.RATES, pace, code)
+        routine.site = self._site(group.state.differential[0].place)
+        routine.feeds_rates = routine.eager = True
+        inlines = any(each.inlined for each in dependence.own[group].values())
+        state.observes_rates = inlines or not info.scheme.synchronous
+        for read in code.own_reads:
+            state.readers[read.index].rates = True
+        name = self.flows.add(code.text(), routine, "function")
+        if not info.scheme.synchronous:
+            return
+        if step := grid_loops.member_step(info, group):
+            loop = grid_loops.whole_step(self.flows.inline(self.flows.add(step)), len(integrated))
+            self.flows.add(loop, state, "whole_step")
+        else:
+            self.flows.add(grid_loops.stages(info, group, self.flows.inline(name)), state, "stage")
+
+    def _tests(self, group: Group, state: State) -> None:
+        tables, invariant = self.tables, group.state.invariant
+        tests = [self._transition(group, each) for each in group.transitions]
+        tables.set_transitions(state, tests)
+        codes = {
+            i: (each.guard, flows.guard(self.info, group, each, each.guard))
+            for i, each in enumerate(group.transitions)
+            if each.guard
+        }
+        if invariant:
+            codes[len(tests)] = invariant, flows.broken_invariant(self.info, group, invariant)
+            state.invariant = new(self.memory, Transition)
+            state.invariant.site = self._site(invariant.place)
+            tests.append(state.invariant)
+        for i, test in enumerate(tests):
+            test.word = self.shape.results + i // RESULTS_PER_WORD
+            test.shift = 2 * (i % RESULTS_PER_WORD)
+        tables.fill(state.tests, tests)
+        state.acts_alone = len(state.labelled) < len(tests)
+        if not tests:
+            return
+        names = {
+            i: self.flows.add(code.text(), tests[i], "guard") for i, (_, code) in codes.items()
+        }
+        paces = {i: self.dependence.pace(group, test) for i, (test, _) in codes.items()}
+        varying = [i for i in codes if paces[i]]
+        pace = max(paces.values(), default=Pace.CONSTANT)
+        state.guards = self._routine(Role.GUARDS, pace, *(codes[i][1] for i in varying))
+        tables.fill(state.varying_tests, (tests[i] for i in varying))
+        for read in set[Slot]().union(*(code.own_reads for _, code in codes.values())):
+            state.readers[read.index].guards = True
+        for i in varying:
+            tests[i].varying = True
+        if (
+            varying
+            and not self.info.scheme.locating
+            and not any(codes[i][1].hands_out for i in varying)
+        ):
+            parts = [(self.flows.inline(names[i]), tests[i].word, tests[i].shift) for i in varying]
+            self.flows.add(grid_loops.scan(parts, state.guards.retracks), state, "scan")
+
+    def _transition(self, group: Group, given: typed.Transition) -> Transition:
+        tables, target = self.tables, self.shape.groups[given.target]
+        transition = tables.labelled(given.labels)
+        transition.code, transition.site = self.info.moves[group, given], self._site(given.place)
+        transition.target, transition.stays = tables.states[target.number], given.stays
+        transition.phases = transitions.phases_of(given)
+        transition.witness_count = len(given.witnesses)
+        transition.local_count = len(transitions.locals_of(given))
+        own = self.dependence.own
+        tables.fill_variables(transition.carried, (s for s in own[group] if s not in own[target]))
+        if transition.phases:
+            if given not in self._action_texts:
+                self._action_texts[given] = transitions.action(self.info, self.shape, given)
+            self.actions.add(self._action_texts[given], transition, "action")
+        return transition

@@ -1,0 +1,163 @@
+"""The allocator. A world's whole state lies in a few chunks that Python hands out.
+
+Blocks never move, and the free lists are in the chunks too, so copying the chunks is a snapshot.
+The functions from `new` on are primitives: the translator knows them by name.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from typing import Any, TypeVar
+
+from shift_nb.engine.subset.types import (
+    NIL,
+    Array,
+    Function,
+    Growable,
+    Pointer,
+    Rows,
+    Struct,
+    Vector,
+    cold,
+    inline,
+    lay_out,
+)
+
+S = TypeVar("S", bound=Struct)
+T = TypeVar("T")
+
+# Blocks up to this many words have a free list for each size; larger ones are powers of two.
+SMALL = 256
+SIZE_CLASSES = SMALL + 64
+
+
+class Memory(Struct):
+    unused: Array[int]  # the first free word of the newest chunk
+    room: int
+    free: Array[int]
+    more: Function  # sets `unused` and `room` to a new chunk of at least so many words
+
+
+lay_out(globals())
+
+
+@inline
+def size_class(words: int) -> int:
+    if words <= SMALL:
+        return words
+    power = 9
+    while 1 << power < words:
+        power += 1
+    return SMALL + power
+
+
+@cold
+def allocate(memory: Memory, words: int) -> Array[int]:
+    """A block with unknown contents."""
+    kind = size_class(words)
+    block = Pointer(memory.free[kind]).words
+    if block:
+        memory.free[kind] = block[0]
+        return block
+    size = words if kind <= SMALL else 1 << (kind - SMALL)
+    if size > memory.room:
+        memory.more(memory, size, 0, 0, 0)
+    block = memory.unused
+    memory.unused = block.at(size)
+    memory.room -= size
+    return block
+
+
+@cold
+def deallocate(memory: Memory, block: Pointer, words: int) -> None:
+    kind = size_class(words)
+    block.words[0] = memory.free[kind]
+    memory.free[kind] = block
+
+
+@inline
+def allocate_zeroed(memory: Memory, words: int) -> Array[int]:
+    block = allocate(memory, words)
+    zero(block, words)
+    return block
+
+
+@cold
+def grow(memory: Memory, items: Growable, words: int) -> None:
+    capacity = max(2, 2 * items.capacity)
+    while capacity < words:
+        capacity *= 2
+    block = allocate(memory, capacity)
+    if items.capacity:
+        copy(block, items.storage, items.capacity)
+        deallocate(memory, items.storage, items.capacity)
+    items.storage, items.capacity = block, capacity
+
+
+@inline
+def reserve(memory: Memory, items: Growable, words: int) -> None:
+    if words > items.capacity:
+        grow(memory, items, words)
+
+
+@inline
+def resize(memory: Memory, vector: Growable, length: int) -> None:
+    """For a Vector. Any new items are unknown."""
+    reserve(memory, vector, length)
+    vector.length = length
+
+
+def discard(memory: Memory, items: Growable) -> None:
+    """Empty a Vector or Rows, and give back its storage."""
+    if items.capacity:
+        deallocate(memory, items.storage, items.capacity)
+    items.storage, items.length, items.capacity = NIL, 0, 0
+
+
+def new(memory: Memory, kind: type[S]) -> S:
+    return kind(allocate_zeroed(memory, kind.word_count))
+
+
+def delete(memory: Memory, block: Struct) -> None:
+    deallocate(memory, block, block.word_count)
+
+
+def push(memory: Memory, vector: Vector[T], item: T) -> None:
+    resize(memory, vector, vector.length + 1)
+    vector[vector.length - 1] = item
+
+
+def add_row(memory: Memory, rows: Rows[S]) -> S:
+    """A new last row, zeroed."""
+    kind: Any = rows.item
+    reserve(memory, rows, (rows.length + 1) * kind.word_count)
+    rows.length += 1
+    row = rows[rows.length - 1]
+    zero(row, kind.word_count)
+    return row
+
+
+def zero(block: Pointer, words: int) -> None:
+    ctypes.memset(block, 0, 8 * words)
+
+
+def copy(into: Pointer, source: Pointer, words: int) -> None:
+    ctypes.memmove(into, source, 8 * words)
+
+
+def word_of(number: float) -> int:
+    """The bits of a float."""
+    word: int = struct.unpack("q", struct.pack("d", number))[0]
+    return word
+
+
+def number_of(word: int) -> float:
+    number: float = struct.unpack("d", struct.pack("q", word))[0]
+    return number
+
+
+def foreign(address: int, *arguments: float) -> float:
+    """Call a C function of doubles."""
+    result: float = ctypes.CFUNCTYPE(*[ctypes.c_double] * (len(arguments) + 1))(address)(*arguments)
+    return result

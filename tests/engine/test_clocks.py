@@ -1,0 +1,78 @@
+"""A variable with a constant rate is not integrated, and a comparison on it is a date."""
+
+import math
+
+import numpy as np
+import pytest
+from running import single, times, world_of
+
+YEAR = 365 * 86400
+
+
+@pytest.mark.parametrize(
+    "transition",
+    [
+        "when t >= 3600 do { t := 0 }",
+        "when t > 3600 do { t -:= 3600 }",
+        "when t >= 3600 * (n + 1) do { n +:= 1 }",
+        "when time >= 3600 * (n + 1) do { n +:= 1 }",
+        "when after(3600)",
+    ],
+)
+def test_a_year_has_8760_hourly_ticks_and_takes_no_steps(transition):
+    body = f"""state continuous number t; number n; flow default {{ t' = 1 }};
+               transition default -> default {transition}"""
+    world = single(body, record=False).run(YEAR)
+    assert times(world) == (3600.0 * np.arange(1, 8761)).tolist()
+    assert world.statistics["steps"] == 0
+
+
+@pytest.mark.parametrize("unit", [1e-12, 0.1, 1 / 3, 86400])
+def test_ticks_that_coincide_on_paper_are_one_instant_in_order_of_age(unit):
+    world = world_of(
+        f"""type T {{ state continuous number t; number period, rate := 1;
+          flow default {{ t' = rate }};
+          transition default -> default when t >= period * rate do {{ t := 0 }} }}
+        global array(T) ts :=
+          [create(T, period := n * {unit}, rate := 0.7 * n) : n in [7, 1, 21, 3]];""",
+        record=False,
+    )
+    rows = world.run(21_000 * unit).transitions
+    assert rows.time.nunique() == 21_000
+    together = rows.groupby("time").id.agg(tuple)
+    assert together.iloc[20::21].tolist() == [(0, 1, 2, 3)] * 1000
+
+
+def test_a_slow_drift_on_a_large_offset_arrives_on_time():
+    body = """output continuous number x := 1.5e11; discrete p { x' = 1e-3 }, q;
+              transition p -> q when x >= 1.5e11 + 1"""
+    assert times(single(body, record=False).run(2000)) == pytest.approx([1000], abs=0.05)
+
+
+@pytest.mark.parametrize("start", [0, 100])
+def test_a_nanosecond_oscillator_is_not_zeno(start):
+    body = f"""output continuous number v; discrete off, on {{ v' = (1 - v) / 1e-9 }};
+        transition off -> on when time >= {start}, on -> on when v >= 0.5 do {{ v := 0 }}"""
+    world = single(body, record=False).run(start + 1e-5)
+    assert len(world.transitions) == 1 + int(1e4 / math.log(2))
+
+
+def test_a_clock_whose_rate_changes_keeps_its_readers_right():
+    world = world_of(
+        """global number pace := 1; global C c := create(C); global R r := create(R);
+        type C { output continuous number x; discrete p, q; flow default { x' = pace };
+                 transition p -> q when x >= 1 do { pace := 4 } }
+        type R { output continuous number y; discrete p { y' = x(c) }, q;
+          transition p -> q when x(c) >= 5 }"""
+    ).run(3)
+    assert (*times(world), world.globals["r"].y) == pytest.approx((1, 2, 3.5))
+
+
+def test_a_timer_goes_on_when_the_last_moving_component_has_left():
+    world = world_of(
+        """type M { output continuous number x := 1; flow default { x' = -x };
+                    transition default -> exit when x < 0.5 }
+        type T { discrete p, q; transition p -> q when x(m) < 0 or time > 50 }
+        global M m := create(M); global T timer := create(T);"""
+    )
+    assert times(world.run(60)) == pytest.approx([math.log(2), 50])

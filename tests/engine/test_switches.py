@@ -1,0 +1,127 @@
+"""Switches inside flows are located, and slid along where both sides push towards them."""
+
+import math
+
+import pytest
+from running import on_both_engines, single, world_of
+
+from shift_nb import ShiftWarning
+
+pytestmark = pytest.mark.filterwarnings("error::shift_nb.ShiftWarning")
+
+
+def after(until, variables, equations, **options):
+    body = f"output continuous number t, {variables}; flow default {{ t' = 1; {equations} }}"
+    return single(body, record=False, **options).run(until).globals["a"]
+
+
+@pytest.mark.parametrize("method", ["auto", "rk45", "stiff"])
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("if t > 1.004 and t < 1.004001 then 1e6 else 0", 1),
+        ("if mod(t, 0.02) < 0.006 then 1 else 0", 3),
+        ("if rem(-t, 0.5) > -0.001 then 1 else 0", 0.02),
+        ("if frac(t) < 0.001 then 1 else 0", 0.01),
+        ("if floor(1000 * t) = 7000 then 1000 else 0", 1),
+        ("if round(1000 * t) = 7000 then 1000 else 0", 1),
+        ("ceil(t) - trunc(t - 3.5)", 55 - 18 + 4.5),
+        ("signum(0.0005 - abs(t - 5)) + 1", 0.002),
+        ("max(0, 0.001 - abs(t - 5))", 1e-6),
+        ("min(t, 1, 10 - t)", 9),
+        ("[0, 0, 0, 5, 0][min(4, max(0, 1000 * (t - 2)))]", 0.005),
+        ("interpolate(t, [0, 4, 4.001, 4.002], [0, 0, 1, 0])", 0.001),
+        ("count {c : c in {2, 4, 6} | abs(t - c) < 0.001}", 0.006),
+        ("size([0 .. t])", 55),
+        ("(minel c in {2, 6} : abs(t - c))", 2 * 4 + 6 * 6),
+    ],
+)
+def test_no_pulse_is_lost(rate, area, method):
+    assert after(10, "x", f"x' = {rate}", method=method).x == pytest.approx(area, rel=1e-7)
+
+
+@on_both_engines
+def test_a_pulse_is_seen_through_a_definition_and_a_connection(engine):
+    world = world_of(
+        """type Source { output continuous number u; logical on;
+          flow default { on = abs(time - 3) < 0.0005; u = if on then 1000 else 0 } }
+        type Tank { input continuous number u; output continuous number x; flow default { x' = u } }
+        global Source s := create(Source); global Tank tank := create(Tank);
+        setup connect { u(tank) <- u(s) }""",
+        engine=engine,
+        record=False,
+    )
+    assert world.run(5).globals["tank"].x == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "rate", ["if h > 0 then -7 else 0", "-sqrt(max(h, 0))", "if h > 0 then -sqrt(h) else 0"]
+)
+def test_no_tank_goes_below_empty(rate):
+    assert after(5, "h := 1.234", f"h' = {rate}").h == pytest.approx(0, abs=1e-12)
+
+
+@on_both_engines
+@pytest.mark.parametrize("size", [1e-15, 1, 1e8])
+def test_dry_friction_stops_a_block_and_holds_it(size, engine):
+    a = after(100, f"x, v := {size}", f"x' = v; v' = {size} * (2 - 3 * signum(v))", engine=engine)
+    assert a.x / size == pytest.approx(0.5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "friction",
+    ["3 * signum(v)", "if v > 0 then 3 else -3", "if v >= 0 then 3 else if v < 0 then -3 else 0"],
+)
+def test_a_block_at_rest_slips_when_the_pull_passes_the_friction(friction):
+    equations = f"x' = v; f = {friction}; v' = t - f"
+    assert after(2, "x, v, f", equations).f == pytest.approx(2, abs=1e-6)
+    a = after(5, "x, v, f", equations)
+    assert (a.x, a.v, a.f) == pytest.approx((8 / 6, 2, 3), abs=1e-6)
+
+
+def test_a_relay_holds_its_level_and_a_meter_gets_its_duty():
+    world = world_of(
+        """type Room { output continuous number T := 19; state logical cold;
+          flow default { cold = T < 20; T' = (if cold then 3 else 0) - 1 } }
+        type Meter { output continuous number used;
+          flow default { used' = if 2 * T(room) >= 40 then 0 else 3 } }
+        global Room room := create(Room); global Meter meter := create(Meter);""",
+        record=False,
+    ).run(100)
+    assert (world.globals["room"].T, world.globals["meter"].used) == pytest.approx(
+        (20, 101), rel=1e-6
+    )
+
+
+def test_two_blocks_that_rub_end_with_one_speed_and_their_momentum():
+    world = world_of(
+        """type Block { input Block other; output continuous number v; number mass;
+          flow default { v' = signum(v(other) - v) / mass } }
+        global Block a := create(Block, v := 4, mass := 1),
+          b := create(Block, mass := 3, other := a);
+        setup do { other(a) := b }""",
+        record=False,
+    )
+    assert world.run(50)["Block"].v.tolist() == pytest.approx([1, 1], rel=1e-6)
+
+
+def test_sliding_along_a_circle_and_along_two_surfaces_at_once():
+    push = "-signum(x * x + y * y - 1)"
+    a = after(20, "x := 2, y", f"x' = -y + {push} * x; y' = x + {push} * y")
+    assert (a.x, a.y) == pytest.approx((math.cos(20), math.sin(20)), abs=1e-4)
+    a = after(
+        20,
+        "x := 2, y := 1, z",
+        "x' = 0.5 - signum(x); y' = signum(x) - 2 * signum(y); z' = signum(y)",
+    )
+    assert (a.x, a.y, a.z) == pytest.approx((0, 0, (1 + 2 + 10) / 2), abs=1e-5)
+
+
+def test_a_quantised_feedback_slides_along_its_step():
+    assert after(10, "x", "x' = 2.5 - floor(x)").x == pytest.approx(3, abs=1e-6)
+
+
+def test_chatter_that_cannot_be_blended_warns_and_ends():
+    with pytest.warns(ShiftWarning, match="switches to and fro"):
+        a = after(3, "x := 0.5", "x' = [1, -2][x]")
+    assert a.x == pytest.approx(1, abs=1e-3)
