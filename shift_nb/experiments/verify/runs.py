@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from shift_nb.api import access
 from shift_nb.api.world import World
@@ -15,10 +16,10 @@ from shift_nb.experiments.verify.distance import monitored
 from shift_nb.experiments.verify.question import Question, Scenario
 
 _SLICE_SECONDS = 0.1
-# A run longer than this many seconds is sampled more coarsely than a world's default.
-_LONG = 100.0
-# Where a replay looks, in seconds from the expected time: the window may be very narrow.
-_LOOKS = (-1e-6, 0.0, 1e-6, 1.0)
+# A run longer or shorter than these many seconds is not sampled at a world's default spacing.
+_LONG, _SHORT = 100.0, 0.1
+# Where a replay looks, in seconds after the expected time: `x = 5` holds only at that very moment.
+_LOOKS = (0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,16 @@ def _quietly() -> Iterator[None]:
         yield
 
 
+def _sampling(question: Question, span: float) -> dict[str, Any]:
+    """The options that give a run of this length some thousands of samples."""
+    if question.until and question.until < _SHORT:
+        return {"method": "auto", "dt": question.until / 10_000}
+    return {"record": 10 ** math.ceil(math.log10(span)) / 10_000} if span > _LONG else {}
+
+
 def _pursue(question: Question, world: World, until: float, deadline: float, **goal: str) -> bool:
     while not access.run_until(world, until=until, seconds=_SLICE_SECONDS, **goal):
-        if world.time >= until or math.isclose(world.time, until, rel_tol=1e-12, abs_tol=1e-8):
+        if world.time >= until or math.isclose(world.time, until, rel_tol=1e-12):
             # The last slice may have ended among the transitions of that instant.
             return world.run_until(**goal, within=0)
         question.check_time(deadline)
@@ -51,14 +59,11 @@ def _pursue(question: Question, world: World, until: float, deadline: float, **g
 def replay(question: Question, scenario: Scenario, expected: float, *, beyond: bool = True) -> Run:
     """Runs the model to the condition, if that holds by about the `expected` time."""
     world, last = None, math.inf if question.until is None else question.until
-    options = (
-        {"dt": 10 ** math.ceil(math.log10(expected)) / 10_000} if expected > 10 * _LONG else {}
-    )
     try:
         with _quietly():
-            world = question.world(scenario, None, **options)
+            world = question.world(scenario, None, **_sampling(question, expected))
             for look in _LOOKS if beyond else [0.0]:
-                until = min(max(expected + look, 0.0), last)
+                until = min(expected + look, last)
                 if _pursue(question, world, until, question.deadline(), condition=question.never):
                     return Run(scenario, world, True)
     except SimulationError as error:
@@ -86,8 +91,8 @@ class Trials:
         world, ended = None, True
         try:
             with _quietly():
-                interval = self.horizon / 10_000 if self.horizon > _LONG else True
-                world = self.question.world(scenario, self._model, record=interval)
+                options = _sampling(self.question, self.horizon)
+                world = self.question.world(scenario, self._model, **options)
                 goal = f"{self._monitor}.met"
                 ended = _pursue(self.question, world, self.horizon, deadline, state=goal)
             expected = world.time

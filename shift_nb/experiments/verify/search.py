@@ -18,7 +18,7 @@ from shift_nb.experiments.verify.runs import Trials
 
 STEERED_DRAWS = 8
 RUNS_A_DIMENSION, MOST_RUNS = 300, 2000
-_SAMPLES = 4
+_SAMPLES = 21
 _HIGHEST_DRAW = 1 - 1e-6
 
 

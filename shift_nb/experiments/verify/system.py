@@ -38,8 +38,10 @@ from shift_nb.experiments.verify.terms import (
 )
 from shift_nb.experiments.verify.urgency import Delay, GuardError
 
-# `x > 5` has no first moment, so it is taken at most this many seconds after x is 5.
+# `x > 5` has no first moment, so it is taken at most this many seconds after x is 5. With an
+# `until` it is kept between these shares of that, of which the first is above the simulator's.
 OVERSHOOT = 1e-9
+LEAST_OVERSHOOT, MOST_OVERSHOOT = 1e-13, 1e-9
 
 Names = list[tuple[Any, Any]]  # unknowns, each with the copy that stands for it
 _Move = tuple[Component, t.Transition]
@@ -254,7 +256,9 @@ class System:
                 opening.append(delay.at(opens, length))
                 strict.append(both(opening[-1], delay.at(guard, length + overshoot)))
         total = length + overshoot if strict else length
-        passes = both(overshoot > 0, compare("<=", overshoot, OVERSHOOT), any_of(strict))
+        span = self.question.until or 1.0
+        most = min(max(OVERSHOOT, LEAST_OVERSHOOT * span), MOST_OVERSHOOT * span)
+        passes = both(overshoot > 0, compare("<=", overshoot, most), any_of(strict))
         allowed += length >= 0, total > 0, either(overshoot == 0, passes)
         if self.question.until is not None:
             clock = self.cells[self.population.top, "time"]

@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from shift_nb.api.model import Model
 from shift_nb.api.world import World
+from shift_nb.compiler.typed import Create
 from shift_nb.errors import ShiftError
 from shift_nb.experiments.verify.distance import FAR
-from shift_nb.experiments.verify.question import OutsideError, Question, Scenario
+from shift_nb.experiments.verify.question import OutsideError, Question, Scenario, expressions_in
 from shift_nb.experiments.verify.runs import Run, Trials, replay
 from shift_nb.experiments.verify.search import Search
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 # The shares of the time that is left for the first few runs, and for each step of a proof.
 _SAMPLING, _PROVING = 0.15, 0.75
 _SECOND_OPINION_SECONDS = 2.0
+_EMPTY = "\nBut the model creates no component. Those that Python would create are not covered."
 _COLOURS = {"safe": "#2e8540", "unsafe": "#d0342c", "unknown": "#b8860b"}
 
 
@@ -162,11 +164,12 @@ def _quoted(question: Question) -> str:
 def _safe(question: Question) -> Verification:
     span = "at any time" if question.until is None else f"up to time {question.until:g}"
     ranges = " and ".join(f"{n} from {a:g} to {b:g}" for n, (a, b) in question.ranges.items())
+    creates = any(isinstance(node, Create) for node in expressions_in(question.model.program))
     return Verification(
         "safe",
         f"No run meets {_quoted(question)} or breaks an invariant {span}"
         f"{f', for any {ranges}' if ranges else ''}, whatever random numbers are drawn. "
-        "This is proved over the real numbers.",
+        f"This is proved over the real numbers.{_EMPTY * (not creates)}",
     )
 
 

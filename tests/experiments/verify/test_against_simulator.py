@@ -1,18 +1,20 @@
 """The prover's system has every run of the simulator, and what it proves no run breaks."""
 
 import threading
+from contextlib import suppress
 from random import Random
 
 import pytest
 import z3
+from compiler.support import ROOT
 from experiments.verify.random_models import random_model, small_model
 
-from shift_nb import Handle, World, compile_model
+from shift_nb import Handle, World, compile_model, load_model
 from shift_nb.compiler.typed import Variable
 from shift_nb.experiments.verify import terms
 from shift_nb.experiments.verify.evaluate import Valuation
 from shift_nb.experiments.verify.prove import Prover
-from shift_nb.experiments.verify.question import Question
+from shift_nb.experiments.verify.question import OutsideError, Question
 from shift_nb.experiments.verify.runs import replay
 from shift_nb.experiments.verify.system import System, renamed
 
@@ -20,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::shift_nb.ShiftWarning")
 HORIZON = 5.37
 
 
-def agrees(system, now, world):
+def agrees(system, now, world, handles):
     """The formula which says that the system's state is the world's."""
 
     def same(symbolic, value):
@@ -38,12 +40,14 @@ def agrees(system, now, world):
                 terms.compare(">", symbolic, value - 1e-6),
                 terms.compare("<", symbolic, value + 1e-6),
             )
+        if isinstance(value, bool):
+            return terms.equal(symbolic, value)
         return symbolic.among([everyone[value.id] if isinstance(value, Handle) else value])
 
     everyone = system.population.components
     parts = [same(system.cells[system.population.top, "time"], world.time)]
     for c, key in system.cells:
-        holder = world.globals if c.id < 0 else world.component(c.id)
+        holder = world.globals if c.id < 0 else handles[c.id]
         if isinstance(key, Variable) and not key.hidden:
             parts.append(same(now.read(c, key, True), holder[key.name]))
         elif key == "state" and c.id >= 0:
@@ -51,13 +55,13 @@ def agrees(system, now, world):
     return terms.all_of(parts)
 
 
-def follow(seed, chance):
+def follow(model, seed=0, chance=False):
     """Gives how many transitions were followed, and how many left the system just one state."""
-    model = compile_model(random_model(seed, chance))
     question = Question(model, "false", {"k": (1, 2)} if chance else {}, 100, 600)
     system = System(question, z3.Context(), threading.Event())
     given = {"k": Random(seed).uniform(1, 2)} if chance else {}
-    world = World(model, seed=seed, globals=given, engine="python", dt=0.125, record=False)
+    world = World(model, seed=seed, globals=given, record=False)
+    handles = [world.component(c.id) for c in system.population.components]  # they outlive an exit
     solver, state, followed, exact = z3.SimpleSolver(system.context), [], 0, 0
 
     def take(step):
@@ -67,13 +71,13 @@ def follow(seed, chance):
 
     now = Valuation(system.population, system.cells)
     take(system.start)
-    solver.add(z3.substitute(agrees(system, now, world), *state))
+    solver.add(z3.substitute(agrees(system, now, world, handles), *state))
     jump, delay = system.steps
     while world.time < HORIZON and followed < 25:
         before = world.time
         world.next_transition(within=HORIZON - before)
         jumped = world.transitions.group.nunique() > followed
-        formula = agrees(system, now, world)
+        formula = agrees(system, now, world, handles)
         if world.time > before + 1e-7:
             take(delay)
         elif jumped:
@@ -100,10 +104,19 @@ def follow(seed, chance):
 
 @pytest.mark.parametrize("chance", [False, True])
 def test_the_system_can_follow_every_run_of_the_simulator(chance):
-    followed, exact = map(sum, zip(*(follow(seed, chance) for seed in range(3)), strict=True))
+    counts = (follow(compile_model(random_model(seed, chance)), seed, chance) for seed in range(3))
+    followed, exact = map(sum, zip(*counts, strict=True))
     assert followed > 40
     # Allowing everything would pass too, and prove nothing.
     assert chance or exact > 0.9 * followed
+
+
+def test_the_system_follows_the_conformance_programs_of_its_class():
+    followed = 0
+    for path in sorted(ROOT.glob("tests/conformance/*.shift")):
+        with suppress(OutsideError):
+            followed += follow(load_model(path))[0] > 0
+    assert followed >= 15
 
 
 def cross_check(seed, seconds=600):
@@ -115,7 +128,7 @@ def cross_check(seed, seconds=600):
     prover.encode(question.deadline())
     proved = prover.is_safe(question.deadline())
     worlds = (
-        World(model, seed=run, globals={"k": k}, engine="python", dt=0.1, record=False)
+        World(model, seed=run, globals={"k": k}, record=False)
         for run, k in enumerate([1, 2, 1.5, random.uniform(1, 2), random.uniform(1, 2)])
     )
     broken = any(world.run_until(never, within=20) for world in worlds)

@@ -128,6 +128,17 @@ def test_until_bounds_the_proof():
     assert check(text, "x(a) > 10.01", until=5.01).verdict == "unsafe"
 
 
+def test_a_model_of_nanoseconds_is_proved_and_refuted():
+    text = one(TANK.format(">").replace("= 3", "= 3e9").replace("-0.1", "-1e9"))
+    assert check(text, "x(a) > 10.001", globals={"k": (1, 2)}, until=1e-7).verdict == "safe"
+    result = check(text, "x(a) > 9.999", globals={"k": (1, 2)}, until=1e-7)
+    assert result.world.time == pytest.approx(9.999 / 3e9) and len(result.world.trace("A")) > 100
+
+
+def test_a_model_that_creates_nothing_is_safe_with_a_caution():
+    assert "creates no component" in check("type A { }", "size(components(A)) > 0").reason
+
+
 def test_a_run_that_rounding_breaks_is_not_called_safe():
     body = """output number n := 0.1; discrete s, u; transition s -> u do { n +:= 0.2 }"""
     result = check(one(body), "n(a) > 0.3")
@@ -172,6 +183,12 @@ def test_the_search_finds_a_resonance_that_a_grid_misses():
     result = verify(model, never, globals={"w": (1, 10)}, until=60, timeout=TIMEOUT)
     assert result.verdict == "unsafe" and result.globals["w"] == pytest.approx(3.7, abs=0.03)
     assert result.world.globals["mass"].x == pytest.approx(5.5, abs=1e-5)
+
+
+def test_a_late_counterexample_is_replayed_as_accurately_as_it_was_found():
+    never = "x(mass) > 13.4 and time > 1500"  # the steady amplitude is 1 / (0.02 * 3.7) = 13.51
+    result = verify(compile_model(SPRING), never, globals={"w": 3.7}, until=2000, timeout=TIMEOUT)
+    assert result.verdict == "unsafe" and 1500 <= result.world.time < 1502
 
 
 def test_a_search_says_how_near_it_came_and_why_there_is_no_proof(monkeypatch):
