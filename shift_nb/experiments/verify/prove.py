@@ -139,20 +139,11 @@ class Prover:
         if self._check(solver, *wishes) != z3.sat:
             raise TimeoutError
         model = solver.model()
-        free = [
-            (x, terms.term(low, x.ctx), terms.term(high - low, x.ctx))
-            for name, (low, high) in self._question.ranges.items()
-            for x in [z3.substitute(self._system.parameters[name], *path[0][2])]
-        ]
-        for step, taken, names in path:
-            for draw in step.inputs.draws if z3.is_true(model.eval(taken, True)) else ():
-                when, value, scale = (
-                    z3.substitute(terms.term(each, self._context), *names)
-                    for each in (draw.when, draw.value, draw.scale)
-                )
-                if draw.kind == "uniform" and z3.is_true(model.eval(when, True)):
-                    free.append((value, 0, scale))
-        for value, low, width in free:
+        free = list(self._free(path))
+        # A wish may change who moves when, and with that which numbers are drawn.
+        while drawn := next((x for x in free if z3.is_true(model.eval(x[0], True))), None):
+            free = [each for each in free if each is not drawn]
+            _, value, low, width = drawn
             # Anywhere in the range at first, and then ever nearer to either end.
             shares = [random.random() / 4**tries for tries in range(6)]
             for share in (x for each in shares for x in (each, 1 - each)):
@@ -162,6 +153,19 @@ class Prover:
                     model = solver.model()
                     break
         return model
+
+    def _free(self, path: list[Any]) -> Iterator[tuple[Any, Any, Any, Any]]:
+        """Each varying global and uniform draw: when it counts, its value, low end and width."""
+        for name, (low, high) in self._question.ranges.items():
+            x = z3.substitute(self._system.parameters[name], *path[0][2])
+            yield terms.term(True, x.ctx), x, terms.term(low, x.ctx), terms.term(high - low, x.ctx)
+        for step, taken, names in path:
+            for draw in (each for each in step.inputs.draws if each.kind == "uniform"):
+                when, value, scale = (
+                    z3.substitute(terms.term(each, self._context), *names)
+                    for each in (draw.when, draw.value, draw.scale)
+                )
+                yield z3.And(taken, when), value, 0, scale
 
     def _scenario(self, model: Any, path: list[Any]) -> tuple[Scenario, float]:
         def evaluate(value: Any, names: Names) -> Any:
