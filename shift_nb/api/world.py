@@ -406,7 +406,7 @@ class World:
         from shift_nb.api import frames
 
         with self._changing() as sim:
-            of_globals = name == "globals" and name not in sim.layout.shapes
+            of_globals = name in ("globals", "global") and name not in sim.layout.shapes
             shape = sim.layout.top if of_globals else self._shape(name)
             if not sim.recorder:
                 raise ShiftError(
@@ -501,7 +501,8 @@ class World:
 
         Args:
             variables: Such as "Car.v". "v" will do if one type has it; "Car" is all its
-                continuous variables.
+                continuous variables. A global's name is its history. A state, such as
+                "Car.parked", is how many are in it, and "Car.counts" is that of every state.
             x: A variable for the horizontal axis in place of time: a phase portrait or a path.
             ids: The components to draw, as ids or handles. By default all, exited ones included.
             color: "state", "type", a variable, or a matplotlib colour.

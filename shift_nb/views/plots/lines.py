@@ -19,14 +19,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, is_color_like
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from shift_nb import arguments
 from shift_nb.errors import ArgumentError, ShiftError
 from shift_nb.views import palette, selection
 from shift_nb.views.literal import literal, without_math
 from shift_nb.views.plots.axes import add_legend, add_swatches, axes_for, note_empty, note_sample
-from shift_nb.views.plots.quantities import Floats, Quantity, quantities, quantity
-from shift_nb.views.plots.reading import read_traces, sample_spacing
+from shift_nb.views.plots.quantities import GLOBALS, Floats, Quantity, Table, beside, quantities
+from shift_nb.views.plots.reading import NOBODY, read_traces, sample_spacing
 from shift_nb.views.plots.timeline import stays
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class _Family:
     x: Floats
     y: Floats
     tint: Floats | None
+    colour: str | None = None
 
     def rows(self) -> list[slice]:
         return [slice(*pair) for pair in pairwise(self.bounds)]
@@ -82,7 +84,7 @@ def plot(
         raise ArgumentError('shade=True needs time on the x axis. Use color="state" here.')
     selection.check_period(since, until)
     style = _checked_style(line_style)
-    if colors is not None and color is None and not shade:
+    if colors is not None and color is None and not shade and wanted[0].table.of_components:
         color = "state"
     tint = _tint(world, color, wanted[0])
     chosen = selection.chosen_colors(world, colors, symbols=bool(tint and tint.column != "state"))
@@ -90,20 +92,24 @@ def plot(
     if color is not None and tint is None:
         style["color"] = color
 
-    columns: dict[str, set[str]] = {}
+    columns: dict[Table, set[str]] = {}
     for each in wanted:
-        others = (quantity(world, name, each.owner) for name in (across, tint and color) if name)
-        columns.setdefault(each.owner.name, set()).update(q.column for q in (each, *others))
+        others = (beside(world, name, each) for name in (across, tint and color) if name)
+        columns.setdefault(each.table, set()).update(q.column for q in (each, *others))
     traces, total = read_traces(world, columns, selection.chosen_ids(ids), since, until)
     levels: dict[str, list[str]] = {"x": [], "y": [], "tint": []}
     families = [
-        _family(world, each, traces[each.owner.name], across, color if tint else None, levels)
+        _family(world, each, traces[each.table], across, color if tint else None, levels)
         for each in wanted
     ]
-    if len(traces) > 1:
-        for family in families:
+    types = [table.name for table in traces if table.of_components]
+    for family, each in zip(families, wanted, strict=True):
+        family.colour = state_colours[each.column] if each.counted else None
+        if len({table.name for table in traces} - {GLOBALS}) > 1 and family.owner != GLOBALS:
             family.name = f"{family.owner}.{family.name}"
-    drawn = sorted({number for family in families for number in family.ids})
+    drawn = sorted({number for family in families for number in family.ids} - {NOBODY})
+    if shade and not types:
+        raise ArgumentError("shade=True follows one component. Plot one of its variables too.")
     if shade and len(drawn) > 1:
         raise ArgumentError(
             f"shade=True follows one component, but there are {total:,}. "
@@ -112,21 +118,27 @@ def plot(
 
     ax = axes_for(ax)
     if shade and drawn:
-        times = next(family.time for family in families if family.ids)
-        _shade(ax, world, wanted[0], drawn[0], times, state_colours)
+        pairs = zip(families, wanted, strict=True)
+        times, each = next((f.time, each) for f, each in pairs if drawn[0] in f.ids)
+        _shade(ax, world, each, drawn[0], times, state_colours)
     if tint is None:
         _draw_plain(ax, families, style, portrait=across is not None)
-    elif drawn:
+    elif any(family.ids for family in families):
         colours = _level_colours(
             levels["tint"], state_colours if tint.column == "state" else chosen
         )
         _draw_tinted(ax, families, style, tint.name, colours, portrait=across is not None)
-    if not any(len(family.time) > len(family.ids) for family in families):
-        hint = "Run the world first." if world.time == 0 else f"No {' or '.join(traces)} was there."
-        note_empty(ax, f"Nothing to draw. {selection.never_created(world, [*traces]) or hint}")
+    if not any(len(f.time) > len(f.ids) and (world.time or NOBODY not in f.ids) for f in families):
+        absent = f"No {' or '.join(types)} was there." if types else "The run ends before that."
+        hint = "Run the world first." if world.time == 0 else absent
+        note_empty(ax, f"Nothing to draw. {selection.never_created(world, types) or hint}")
 
     _label_axis(ax.xaxis, [across.rpartition(".")[2] if across else "time"], levels["x"])
-    _label_axis(ax.yaxis, [family.name for family in families], levels["y"])
+    counts = all(each.counted for each in wanted)
+    labels = [f"number of {f.owner}" if counts and families[1:] else f.name for f in families]
+    _label_axis(ax.yaxis, labels, levels["y"])
+    if counts:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.set_xmargin(0.05 if across else 0)
     ax.grid(alpha=0.25)
     note_sample(ax, len(drawn), total, sample_spacing(world, traces))
@@ -163,7 +175,7 @@ def _tint(world: World, color: Any, first: Quantity) -> Quantity | None:
     """The quantity that `color` names. A variable called `r` comes before the colour red."""
     if isinstance(color, str):
         try:
-            return quantity(world, color, first.owner)
+            return beside(world, color, first)
         except ShiftError:
             if not is_color_like(color):
                 raise
@@ -192,9 +204,9 @@ def _family(
         ids=ids.tolist(),
         bounds=[*starts.tolist(), len(trace)],
         time=time,
-        x=quantity(world, across, shown.owner).values(trace, levels["x"]) if across else time,
+        x=beside(world, across, shown).values(trace, levels["x"]) if across else time,
         y=y,
-        tint=quantity(world, tint, shown.owner).values(trace, levels["tint"]) if tint else None,
+        tint=beside(world, tint, shown).values(trace, levels["tint"]) if tint else None,
     )
 
 
@@ -216,7 +228,7 @@ def _draw_plain(ax: Axes, families: list[_Family], style: dict[str, Any], portra
         size = len(family.ids)
         for place, rows in enumerate(family.rows()):
             label = literal(f"{family.owner} {family.ids[place]}")
-            look: dict[str, Any] = {"color": palette.color(first + number)}
+            look: dict[str, Any] = {"color": family.colour or palette.color(first + number)}
             if together or len(families) > 1 or not 1 < size <= MOST_GRADED:
                 name = literal(family.name)
                 parts = [style.get("label"), name if len(families) > 1 else None]

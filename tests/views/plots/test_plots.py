@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -70,6 +72,36 @@ def test_a_line_a_component_on_labelled_axes_in_one_figure():
     for line, rate in zip(ax.lines, (0.1, 0.2), strict=True):
         assert line.get_ydata() == pytest.approx(rate * line.get_xdata())
     assert ax.get_xlim() == pytest.approx((0, 2.8))
+
+
+def steps(line):
+    """The times at which a line takes a new value, and its end."""
+    points = np.round(line.get_xydata(), 6).tolist()
+    changes = [new for old, new in pairwise(points) if new[1] != old[1]]
+    assert line.get_drawstyle() == "steps-post"
+    return [points[0], *changes, points[-1]]
+
+
+def test_a_global_is_drawn_in_steps_alone_or_beside_a_component():
+    world = saws(1, until=1.25)
+    world.globals["gain"] = 2
+    world.run(1)
+    assert steps(world.plot("gain").lines[0]) == [[0, 0], [1.25, 2], [2.25, 2]]
+    assert steps(world.plot("globals", since=1, until=2).lines[0]) == [[1, 0], [1.25, 2], [2, 2]]
+    ax = world.plot("globals.gain", "Saw.x", shade=True)
+    assert legend(ax) == ["rising", "resting", "gain", "x"]
+
+
+@pytest.mark.parametrize("record", [True, False])
+def test_a_state_is_drawn_as_its_count_in_its_own_colour(record):
+    world = saws(1, 2, until=1.2, record=record)
+    ax = world.plot("Saw.counts", colors={"rising": "crimson"})
+    assert (legend(ax), ax.get_ylabel()) == (["rising", "resting", "glowing"], "number of Saw")
+    assert steps(ax.lines[1]) == [[0, 0], [0.5, 1], [1.2, 1]]
+    colours = [to_hex(line.get_color()) for line in ax.lines[:2]]
+    assert colours == [to_hex("crimson"), palette.state_colors(MODEL.program)["resting"]]
+    assert steps(world.plot("resting", since=0.7).lines[0]) == [[0.7, 1], [1.2, 1]]
+    assert set(world.plot("resting", x="rising").lines[0].get_xydata().sum(axis=1)) == {2}
 
 
 def test_pictures_change_no_setting_of_matplotlib():
@@ -199,7 +231,11 @@ def test_an_empty_plot_says_why(options):
         ("plot", ["saw.x"], {}, "Did you mean 'Saw'"),
         ("plot", ["x"], {}, '"Saw.x" or "Bell.x"'),
         ("plot", ["Saw.heat"], {}, '"Spark.heat"'),
-        ("plot", ["gain"], {}, "is a global"),
+        ("plot", ["gian"], {}, "Did you mean 'gain'"),
+        ("plot", ["gain"], {"x": "teeth"}, "no global 'teeth'"),
+        ("plot", ["gain"], {"shade": True}, "one of its variables"),
+        ("plot", ["gain"], {"ids": 0}, "have none"),
+        ("plot", ["resting"], {"x": "x"}, "no state 'x'"),
         ("plot", ["Saw.x * 2"], {}, "expression"),
         ("plot", ["Saw.pair"], {}, "is an array"),
         ("plot", ["Saw.pair[2]"], {}, "count from 0"),
