@@ -83,3 +83,71 @@ def test_the_jam_backs_up_the_line_as_far_as_the_tray():
     assert list(stops.index[:4]) == [6, 7, 8, 9]
     assert stops.time.is_monotonic_increasing and stops.front.is_monotonic_decreasing
     assert rows.groupby("page").time.min().diff().max() > 2
+
+
+@cache
+def power_grid():
+    """The names that the notebook's cells of definitions make."""
+    cells = json.loads((NOTEBOOKS / "power_grid.ipynb").read_text(encoding="utf-8"))["cells"]
+    names = {"model": model_of("power_grid"), "World": World}
+    [text] = [text for cell in cells if (text := "".join(cell["source"])).startswith("LOADS")]
+    exec(text, names)
+    return names
+
+
+@pytest.mark.parametrize(("power", "inertia"), [(0.5, 3), (1.2, 7)])
+@pytest.mark.parametrize(("share", "slips"), [(0.999, False), (1.001, True)])
+def test_one_machine_obeys_the_equal_area_criterion(power, inertia, share, slips):
+    start = np.arcsin(power * (0.15 + 0.4) / 1.1)
+    critical = np.arccos((np.pi - 2 * start) * np.sin(start) - np.cos(start))
+    world = World(model_of("power_grid"))
+    bus = world.create("Bus", fault=1e6)
+    world.create("Line", a=bus, b=world.create("Node"), reactance=0.4)
+    world.create("Generator", bus=bus, turbine=power, angle=start, damping=0, inertia=inertia)
+    world.run(share * np.sqrt(4 * inertia * (critical - start) / (100 * np.pi * power)))
+    bus.fault = 0
+    assert world.run_until("exists g in components(Generator) : angle(g) > pi", within=3) == slips
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_cascade_cuts_off_the_city_and_obeys_kirchhoffs_law_on_the_way():
+    notebook = power_grid()
+    world, parts = notebook["grid"]("north-city")
+    buses = list(notebook["LOADS"])
+    for time in (11, 12.3, 14, 15.2, 21):
+        world.run(until=time)
+        admittance = np.diag([complex(parts[name].load) for name in buses])
+        currents = np.zeros(len(buses), complex)
+        for name in notebook["STATIONS"]:
+            machine, at = parts[f"{name} station"], buses.index(name)
+            admittance[at, at] += 1 / 0.15j
+            currents[at] = machine.emf * np.exp(1j * machine.angle) / 0.15j
+        for name, (reactance, _) in notebook["LINES"].items():
+            ends = np.array(
+                [(bus == name.split("-")[0]) - (bus == name.split("-")[1]) for bus in buses]
+            )
+            admittance += np.outer(ends, ends) / (1j * reactance) * (parts[name].state == "closed")
+        voltages = [parts[name].re + 1j * parts[name].im for name in buses]
+        np.testing.assert_allclose(voltages, np.linalg.solve(admittance, currents), atol=1e-3)
+    lost = world.transitions.query("target == 'tripped'")
+    assert list(lost.id) == [parts[f"{end}-city"].id for end in ("north", "south", "coal")]
+    assert list(lost.time) == pytest.approx([12, 13.5, 15], abs=1e-3)
+    # Alone, the city's turbine and its droop must meet the load.
+    lacking = 1.9 * parts["city"].voltage ** 2 - 0.5
+    assert parts["city station"].frequency == pytest.approx(50 * (1 - lacking / 25), abs=0.01)
+    assert world.statistics["stiff"] > world.statistics["rk45"]
+
+
+def test_each_person_falls_ill_when_a_scan_of_all_pairs_says_so():
+    world = World(model_of("../tutorials/13_populations"), seed=1, record=False)
+    people = world["Person"]
+    start, heading, days = (people[name].to_numpy() for name in (["x", "y"], "heading", "days"))
+    velocity = 10 * np.c_[np.cos(heading), np.sin(heading)]
+    fell = np.where(people.exposed, 0, np.inf)
+    for time in np.arange(0, 10, 0.002):
+        place = (100 - abs((start + velocity * time) % 200 - 100)) @ [1, 1j]
+        ill = place[(fell <= time) & (time < fell + days)]
+        fell[np.isinf(fell) & (abs(place[:, None] - ill) <= 0.3).any(axis=1)] = time
+    cases = world.run(10).transitions.query("source == 'susceptible' and target == 'infected'")
+    assert len(cases) == np.isfinite(fell).sum() > 30
+    np.testing.assert_allclose(cases.time, fell[cases.id], atol=0.005)
