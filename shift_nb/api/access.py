@@ -78,6 +78,11 @@ def trace(
     return world._trace(name, wanted, columns)
 
 
+def jump_rows(world: World, name: str, since: float, until: float | None) -> pd.Series[int]:
+    """By id, about how many rows of a stretch of the trace are jumps, which no thinning drops."""
+    return world._jump_rows(name, since, math.inf if until is None else until)
+
+
 def thinning(world: World) -> int:
     """The n for which the recording now keeps every nth sample. It doubles at each full budget."""
     recorder = world._simulation.recorder

@@ -17,7 +17,7 @@ from shift_nb.api.access import RESERVED
 from shift_nb.engine.analysis.memory_layout import Shape, Slot
 from shift_nb.engine.kernel import access
 from shift_nb.engine.recording.history import History, Selection
-from shift_nb.engine.recording.recorder import Recorder
+from shift_nb.engine.recording.recorder import ID, STATE, TIME, Recorder
 from shift_nb.engine.runtime.arena import address_of
 from shift_nb.engine.simulation import Simulation
 from shift_nb.engine.subset.types import NIL
@@ -81,6 +81,22 @@ def trace(
     if len(family) > 1:
         columns["type"] = _types(sim, rows.group)
     return pd.DataFrame(columns, copy=False)
+
+
+def jump_rows(sim: Simulation, shape: Shape, since: float, until: float) -> pd.Series[int]:
+    """Every component that was made by `until` and has not exited before `since` is listed."""
+    total, gone = pd.Series(dtype=np.int64), [np.zeros(0, np.int64)]
+    with sim.all_jumps():
+        for member in sim.layout.family(shape.type.name):
+            for rows in sim.recorder.jump_rows(member) if sim.recorder else ():
+                times = rows[:, TIME].view(np.float64)
+                made = times <= until
+                inside = pd.Series(times[made] >= since).groupby(rows[made, ID]).sum()
+                total = total.add(inside, fill_value=0)
+                gone.append(
+                    rows[(rows[:, STATE] == member.groups["exit"].number) & (times < since), ID]
+                )
+    return total.drop(np.concatenate(gone), errors="ignore").astype(np.int64)
 
 
 def counts(sim: Simulation, shape: Shape) -> pd.DataFrame:

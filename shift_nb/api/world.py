@@ -415,6 +415,12 @@ class World:
                 )
             return frames.trace(sim, sim.recorder, shape, wanted, columns)
 
+    def _jump_rows(self, name: str, since: float, until: float) -> pd.Series[int]:
+        from shift_nb.api import frames
+
+        with self._changing() as sim:
+            return frames.jump_rows(sim, self._shape(name), since, until)
+
     def counts(self, name: str | ModelType) -> pd.DataFrame:
         """How many live components of a type were in each state: a column a state, indexed by time.
 

@@ -118,6 +118,20 @@ def check_period(since: object, until: object) -> None:
         raise ArgumentError(f"since={since} must come before until={until}.")
 
 
+def within_jumps(
+    world: World, name: str, since: float, until: float | None, most: int
+) -> tuple[list[int] | None, list[int]]:
+    """An even sample of the components whose jumps fit in `most` rows, or None if all do; and all.
+
+    Samples can be thinned as they are read, but a jump that was left out would falsify a picture.
+    """
+    rows = access.jump_rows(world, name, since, until)
+    everyone, total = rows.index.tolist(), int(rows.sum())
+    if total <= most or len(everyone) == 1:
+        return None, everyone
+    return evenly(everyone, max(1, len(everyone) * most // total)), everyone
+
+
 def evenly(ids: Sequence[int], most: int) -> list[int]:
     """At most `most` of the ids, spread evenly from the first to the last."""
     places = np.linspace(0, len(ids) - 1, min(most, len(ids))).round()

@@ -77,6 +77,34 @@ def test_an_interrupted_run_goes_on_as_if_nothing_had_happened():
     assert world.run(until=end)["A"].equals(other.run(until=end)["A"])
 
 
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="Windows has no such timers")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGVTALRM"])
+@pytest.mark.parametrize("method", ["auto", "stiff", "rk4"])
+def test_what_the_hosts_own_handler_raises_ends_the_run_with_the_world_whole(name, method):
+    def too_long(*_):
+        raise TimeoutError
+
+    def send():
+        while not world._simulation.k.recorder.transitions:
+            threading.Event().wait(0.005)
+        signal.raise_signal(number)
+
+    body = """state continuous number x := 1, v; flow default { x' = v; v' = -x; };
+        transition default -> default when x < 0 and v < 0 do { v := -v }"""
+    world, other = (single(body, record=False, method=method) for _ in "ab")
+    number = getattr(signal, name)
+    previous = signal.signal(number, too_long)
+    try:
+        threading.Thread(target=send, daemon=True).start()
+        with pytest.raises(TimeoutError):
+            world.run(1e12, progress=False)
+        assert signal.getsignal(number) is too_long
+    finally:
+        signal.signal(number, previous)
+    end = round(world.time) + 2
+    assert world.run(until=end)["A"].equals(other.run(until=end)["A"])
+
+
 def test_an_interrupted_chain_of_transitions_goes_on():
     world = single(
         "state number n, m; transition default -> default when n < 1e5 do { n +:= 1; m -:= 1 }"

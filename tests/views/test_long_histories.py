@@ -43,6 +43,21 @@ def test_a_thinned_plot_keeps_its_jumps_and_says_so(monkeypatch):
     assert (len(close_up.lines[0].get_ydata()), close_up.get_title("right")) == (21, "")
 
 
+def test_a_crowd_with_too_many_jumps_is_sampled_and_each_line_keeps_all_its_own(monkeypatch):
+    world = world_of(models.BALL, record=0.5)
+    balls = [world.create("Ball", y=1 + i / 20).id for i in range(19)]
+    whole = world.run(3).trace("Ball")
+    for module in (reading, keyframes):
+        monkeypatch.setattr(module, "MOST_JUMP_ROWS", 60)
+    ax = world.plot("Ball.v")
+    assert 2 < len(ax.lines) < 15 and f"{len(ax.lines)} of 20 components" in ax.get_title("right")
+    assert list(ax.lines[-1].get_ydata()) == list(whole.v[whole.id == balls[-1]])
+    assert len(world.plot("Ball.v", until=0.1).lines) == 20
+    with pytest.warns(match=f"Only {len(ax.lines)} of 20 Ball"):
+        [history] = world.animate("Ball", follow=balls[0])._recording.histories
+    assert balls[0] in history.ids and len(history.ids) == len(ax.lines) + 1
+
+
 @pytest.mark.parametrize("record", [True, 0.5])
 def test_an_animation_of_a_stretch_is_whole_at_both_ends(monkeypatch, record):
     monkeypatch.setattr(keyframes, "MOST_READ", 40)

@@ -19,7 +19,7 @@ from shift_nb.views.animation.thinning import Floats, Mask, line_weights, step_w
 from shift_nb.views.page import pack, packed_type
 from shift_nb.views.scene.layers import Layer
 from shift_nb.views.scene.scene import Columns, Frame, Scene, current_rows, own_rows, targets
-from shift_nb.views.selection import recording_interval
+from shift_nb.views.selection import recording_interval, within_jumps
 
 if TYPE_CHECKING:
     from shift_nb.api.world import World
@@ -33,6 +33,7 @@ HEADING_TOLERANCE = 3e-3
 CROWDED = 10
 ROUGH = 100
 MOST_READ = 1_000_000  # rows of one type, before components are left out
+MOST_JUMP_ROWS = 400_000
 MOST_ROWS = 600_000
 # Bytes of a component that neither turns nor changes, of each further value, and of a link.
 COMPONENT_BYTES, VALUE_BYTES, EDGE_BYTES = 40, 20, 16
@@ -117,7 +118,9 @@ class Recording:
         self.scene, self.start, self.duration = scene, start, end - start
         self.notes: list[str] = []
         budget *= 3 / 4  # base64
-        traces = [_read(world, layer, start, end) for layer in scene.layers]
+        traces = [
+            _read(world, layer, start, end, self._readable(world, layer)) for layer in scene.layers
+        ]
         scene.crowd = self._crowd([trace for trace, _ in traces])
         traces, hover = self._budget_components(traces, budget)
         stride = math.ceil(sum(len(rows) for rows, _ in traces) / MOST_ROWS)
@@ -135,6 +138,15 @@ class Recording:
         ]
         self._budget_keys(budget - EDGE_BYTES * len(self.edges))
         self._trim_legend()
+
+    def _readable(self, world: World, layer: Layer) -> list[int] | None:
+        """The components to read, if the jumps of all would take too much memory."""
+        name, end = layer.type.name, self.start + self.duration
+        ids, everyone = within_jumps(world, name, self.start, end, MOST_JUMP_ROWS)
+        if ids is None:
+            return None
+        self.notes.append(f"Only {len(ids):,} of {len(everyone):,} {name} components are read.")
+        return sorted({*ids, *(each for each in everyone if each == self.scene.follow)})
 
     def _trim_legend(self) -> None:
         """Leaves out the states that were never entered, or were left at once."""
@@ -311,7 +323,9 @@ def _first(ids: NDArray[np.int64]) -> Mask:
     return np.asarray(np.diff(ids, prepend=-1) != 0)
 
 
-def _covering(world: World, layer: Layer, start: float, end: float) -> pd.DataFrame:
+def _covering(
+    world: World, layer: Layer, start: float, end: float, ids: list[int] | None
+) -> pd.DataFrame:
     """The trace from a sample before `start` to one after `end`, however far apart they lie."""
     margin = max(2 * recording_interval(world), world.time / 1000)
     while True:
@@ -320,6 +334,7 @@ def _covering(world: World, layer: Layer, start: float, end: float) -> pd.DataFr
             world,
             layer.type.name,
             columns=layer.variables,
+            ids=ids,
             since=since,
             until=until,
             most_rows=MOST_READ,
@@ -332,11 +347,15 @@ def _covering(world: World, layer: Layer, start: float, end: float) -> pd.DataFr
         margin = 2 * longest if longest > 0 else 8 * margin
 
 
-def _read(world: World, layer: Layer, start: float, end: float) -> tuple[pd.DataFrame, Floats]:
+def _read(
+    world: World, layer: Layer, start: float, end: float, chosen: list[int] | None
+) -> tuple[pd.DataFrame, Floats]:
     """A layer's rows by component and time, and when each component exits."""
     wanted = {"time", "id", "state", *layer.variables}
     # The present may lie between two samples.
-    parts = [own_rows(_covering(world, layer, start, end), layer), current_rows(world, layer)]
+    now = current_rows(world, layer)
+    now = now if chosen is None else now[now["id"].isin(chosen)]
+    parts = [own_rows(_covering(world, layer, start, end, chosen), layer), now]
     parts = [part[[name for name in part.columns if name in wanted]] for part in parts]
     rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     exited = (rows["state"] == "exit").to_numpy()

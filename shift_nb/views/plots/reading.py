@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 MOST_LINES = 2000  # of one type: more would only paint over these
 MOST_POINTS = 2_000_000  # in one plot; matplotlib holds several copies of each
+MOST_JUMP_ROWS = 500_000  # of one type, beyond which components are left out
 ROUNDING = 1e-9
 NOBODY = -1
 
@@ -46,7 +47,11 @@ def read_traces(
                 whole = _counts(world, name, wanted) if table.counted else _globals(world, wanted)
                 traces[table] = _between(whole, start, end).assign(id=NOBODY)
                 continue
-            trace = read(name, columns=wanted, ids=ids)
+            chosen = ids
+            if ids is None:
+                chosen, everyone = selection.within_jumps(world, name, start, end, MOST_JUMP_ROWS)
+                asked.update(everyone if chosen else ())
+            trace = read(name, columns=wanted, ids=chosen)
             present = sorted(trace["id"].unique().tolist())
             asked.update(present)
             if len(present) > MOST_LINES:
@@ -58,8 +63,8 @@ def read_traces(
             if not names:
                 raise ArgumentError("ids= chooses components, and globals and counts have none.")
             ever = (access.trace(world, name, columns=(), ids=ids, most_rows=1) for name in names)
-            everyone = (number for trace in ever for number in trace["id"].unique())
-            selection.check_found(ids, everyone, f"recorded {' or '.join(names)}")
+            found = (number for trace in ever for number in trace["id"].unique())
+            selection.check_found(ids, found, f"recorded {' or '.join(names)}")
     return traces, len(asked)
 
 
