@@ -41,7 +41,8 @@ def _llvmlite_fault() -> str | None:
         import_module("llvmlite.binding").check_jit_execution()
         from shift_nb.engine.llvm.jit import Code, assemble
 
-        code = Code(assemble("define i64 @answer() { ret i64 42 }", True), ["answer"])
+        text = "define i64 @answer() { %p = alloca i64 store i64 42, ptr %p ret i64 42 }"
+        code = Code(assemble(text, True), ["answer"])
         if ctypes.CFUNCTYPE(ctypes.c_int64)(code.addresses["answer"])() != 42:
             return "llvmlite compiles wrongly"
     except Exception as error:  # a damaged installation may raise anything

@@ -56,12 +56,19 @@ def _machine(level: int) -> Any:
     return host.create_target_machine(cpu=cpu, features=features, opt=level, jit=True)
 
 
+def _context() -> Any:
+    """One that knows `ptr`. llvmlite 0.44 has a switch for that, but Numba would see it too."""
+    if hasattr(llvmlite, "opaque_pointers_enabled"):
+        return llvm.ContextRef(llvm.ffi.lib.LLVMPY_ContextCreate(True))
+    return llvm.create_context()
+
+
 def assemble(text: str, optimised: bool) -> bytes:
     """An object file. Optimising takes ten times as long, and gives code three times as fast."""
     with (
         _LOCK,
         _machine(int(optimised)) as machine,
-        llvm.create_context() as context,
+        _context() as context,
         llvm.parse_assembly(text, context) as module,
     ):
         module.triple = machine.triple
