@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import cmd
+import codecs
 import re
 import sys
 from collections.abc import Callable
@@ -28,6 +29,15 @@ _SHORT = {
 _ROWS = 20
 
 
+def _decode_as_script(stream: Any) -> None:
+    """Piped commands may have any line endings. PowerShell gives them a byte-order mark."""
+    if hasattr(getattr(stream, "buffer", None), "peek"):  # `main` may be given a stream of text
+        wide = stream.buffer.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        stream.reconfigure(
+            encoding="utf-16" if wide else "utf-8-sig", errors="replace", newline=None
+        )
+
+
 class Debugger(cmd.Cmd):
     """`failed` says afterwards whether any command was refused."""
 
@@ -44,6 +54,8 @@ class Debugger(cmd.Cmd):
     def run(self) -> None:
         if self.use_rawinput:
             print(f"{self.world!r}\nType help for the commands. Tab completes.")
+        else:
+            _decode_as_script(sys.stdin)
         while True:
             try:
                 return self.cmdloop()

@@ -19,14 +19,21 @@ type Light { output continuous number x; state Light other; export go;
 
 @pytest.fixture
 def debug(tmp_path, monkeypatch, capsys):
-    def debug(commands, *options, text=LIGHT):
+    def debug(commands, *options, text=LIGHT, encoding="utf-8"):
         (tmp_path / "light.shift").write_text(text)
-        monkeypatch.setattr(sys, "stdin", io.StringIO(commands.replace("; ", "\n")))
+        piped = io.BufferedReader(io.BytesIO(commands.replace("; ", "\n").encode(encoding)))
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(piped))
         status = main(["debug", str(tmp_path / "light.shift"), *options])
         out, err = capsys.readouterr()
         return status, [float(t) for t in re.findall(r"^t = (.*)", out, re.M)], out, err
 
     return debug
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_a_script_may_be_saved_as_any_editor_does(debug, encoding, ending):
+    assert debug(f"step 3{ending}step{ending}", encoding=encoding)[:2] == (0, [0.03, 0.04])
 
 
 def test_moves_and_going_back(debug):
