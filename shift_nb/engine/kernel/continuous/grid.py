@@ -120,6 +120,7 @@ def _gather_all(k: Kernel) -> None:
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
             add_to_batch(k, c)
+    k.batch.everyone = True
     gather(k)
 
 
