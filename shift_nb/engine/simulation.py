@@ -217,7 +217,8 @@ class Simulation:
             while True:
                 start = time.perf_counter() - self.model.compiling
                 status = Status(self.call(run.advance, k))
-                self.model.note_running(time.perf_counter() - self.model.compiling - start)
+                seconds = time.perf_counter() - self.model.compiling - start
+                self.model.note_running(seconds, self.population)
                 self.check()
                 if host.signalled:
                     raise host.signalled[1]

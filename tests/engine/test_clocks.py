@@ -76,3 +76,22 @@ def test_a_timer_goes_on_when_the_last_moving_component_has_left():
         global M m := create(M); global T timer := create(T);"""
     )
     assert times(world.run(60)) == pytest.approx([math.log(2), 50])
+
+
+@pytest.mark.parametrize(
+    "guards",
+    [
+        "s -> u when x >= 3 * k, s -> v when y >= 0.1 * k",
+        "s -> u when x >= 3 * k and y >= 0.1 * k, s -> v when time >= k",
+        "s -> u when z >= 3 * k and w < 1, s -> v when y >= 0.1 * k",
+    ],
+)
+def test_guards_of_one_component_that_turn_true_together_go_in_the_texts_order(guards):
+    world = world_of(
+        f"""global number k; global A a := create(A);
+        type A {{ output continuous number x, y, z, w := 1;
+          discrete s {{ x' = 3; y' = 0.1; z = x; w' = -w }}, u, v; transition {guards} }}""",
+        record=False,
+    )
+    for i in range(40):
+        assert world.reset(globals={"k": 1.3 + i / 4001}).run(5).globals["a"].state == "u"

@@ -118,6 +118,11 @@ STATEMENTS = {
     "swap": "a, b = b, a + b\na *= 3\nreturn a - b",
     "branches": "if a and b:\n  n = 1\nelif a or b:\n  n = 2\nelse:\n  return 7\nreturn n",
     "range": "n = 0\nfor i in range(a, b):\n  b, n = 0, n + i\n  i += 5\nreturn n",
+    "independent": """
+        n = 0
+        for i in independent(a):
+            n |= twice(i + b)
+        return n""",
     "jumps": """
         n = 0
         for i in range(b):

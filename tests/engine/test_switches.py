@@ -125,3 +125,16 @@ def test_chatter_that_cannot_be_blended_warns_and_ends():
     with pytest.warns(ShiftWarning, match="switches to and fro"):
         a = after(3, "x := 0.5", "x' = [1, -2][x]")
     assert a.x == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 1}])
+@pytest.mark.parametrize("distance", ["hypot(x, y)", "hypot(y, x)", "sqrt(x * x + y * y)"])
+def test_a_near_pass_is_seen_wherever_in_a_step_it_falls(distance, options):
+    world = world_of(
+        f"""type P {{ output continuous number x, y := 0.2; discrete far {{ x' = 10 }}, met;
+          transition far -> met when {distance} <= 0.3 }}
+        global array(P) all_of := [create(P, x := -i * 0.37) : i in [1 .. 100]];""",
+        **options,
+    ).run(5)
+    right = [(i * 0.37 - math.sqrt(0.05)) / 10 for i in range(1, 101)]
+    assert world.transitions.time.tolist() == pytest.approx(right)

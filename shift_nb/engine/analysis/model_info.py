@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Dependence, Scheme
-from shift_nb.engine.analysis.memory_layout import Group, Layout
+from shift_nb.engine.analysis.memory_layout import Group, Layout, Shape, Slot
 from shift_nb.engine.faults import Site
 from shift_nb.engine.kernel.state.model import CONTENT_BITS, Content
 
@@ -44,6 +44,10 @@ class ModelInfo:
             *((group, each) for group in self.layout.groups for each in group.transitions)
         )
         self.events = Numbering[str]()
+
+    def sampled(self, shape: Shape) -> list[Slot]:
+        """The recorded variables that can change between jumps."""
+        return [slot for slot in shape.slots if slot.recorded and self.dependence.public[slot]]
 
 
 def content_of(kind: typed.ValueType | None) -> int:

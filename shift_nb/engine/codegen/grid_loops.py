@@ -112,3 +112,21 @@ def definitions(parts: Sequence[tuple[str, int, bool]]) -> str:
             f"if {due} and note_value(k, cell, {function}(k, c, Observer(0), 0, cell)): return 1"
         )
     return _loop(*_over_members(0, body))
+
+
+def member_sample(info: ModelInfo, group: Group) -> str | None:
+    """A row of the recording, but for its first word. None unless all are numbers."""
+    slots = info.sampled(group.shape)
+    if not slots or any(slot.kind != "number" for slot in slots):
+        return None
+    code = Expressions(info, "", group, False, Watching())
+    for j, slot in enumerate(slots, 1):
+        code.emit(f"out.reals[{j}] = {code.read(slot, None)}")
+    code.emit("return 0")
+    return None if code.allocates or len(code.lines) > MOST_LINES else code.text()
+
+
+def sample(row: str, width: int) -> str:
+    """`step` is where the rows go, and `job` the tick."""
+    body = [f"out = Pointer(step).words.at({width} * m)", "out[0] = job | c.id"]
+    return _loop(*_over_members(0, [*body, f"if {row}(k, c, Observer(0), 0, out): return 1"]))

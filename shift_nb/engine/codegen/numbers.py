@@ -14,8 +14,9 @@ from shift_nb.engine.codegen.source import default
 from shift_nb.engine.kernel.state.kernel import Perturbation
 
 RENAMED = {"pow": "power", "round": "rint", "rem": "fmod", "min": "least", "max": "most"}
-# What changes sign where a function has a pole or a jump, or ends.
+# What changes sign where a function has a pole or a jump, or ends; or nears zero at its kink.
 EDGES = {"tan": "cos({0})", "asin": "1.0 - {0} * {0}", "acos": "1.0 - {0} * {0}"}
+EDGES |= {"hypot": "{0} * {0} + {1} * {1}"}
 EDGES |= dict.fromkeys(("sqrt", "pow", "log", "log10", "atan2"), "{0}")
 # Functions that a long step could see no sign of, and whether each is periodic.
 PACED = {"sin": True, "cos": True, "tan": True, "exp": False, "tanh": False, "atan": False}
@@ -142,9 +143,10 @@ class Numbers(Reads):
         name = node.name
         if name in PACED and self.is_switch(node.arguments[0]):
             self.leave_if(f"pace(k, o, mode, {x}, {PACED[name]})")
-        if name in EDGES and self.watching.edges and self.is_switch(node.arguments[0]):
-            self.held("above", EDGES[name].format(x), "0.0")
-        if name in (*PACED, *EDGES, "sinh", "hypot") or not self.is_switch(*node.arguments):
+        watched = node.arguments if name == "hypot" else node.arguments[:1]
+        if name in EDGES and self.watching.edges and self.is_switch(*watched):
+            self.held("above", EDGES[name].format(x, *rest), "0.0")
+        if name in (*PACED, *EDGES, "sinh") or not self.is_switch(*node.arguments):
             return None
         match name:
             case "min" | "max":

@@ -79,6 +79,17 @@ def evaluate_now(k: Kernel) -> None:
 
 
 @inline
+def move_to(k: Kernel, seconds: float) -> None:
+    """For RK4 on the grid, whose times are plain floats."""
+    evaluation = k.evaluation
+    k.now.high, k.now.low = seconds, 0.0
+    set_time(evaluation.time, k.now)
+    evaluation.offset, evaluation.mode = 0.0, Mode.SETTLE
+    evaluation.epoch += 1
+    evaluation.pacing, evaluation.forecasting = Pacing.IGNORE, False
+
+
+@inline
 def read_clock(k: Kernel, cell: ClockCell) -> float:
     if cell.rate != 0.0:
         cell.reals[0] = cell.start + cell.rate * between(cell.origin, k.evaluation.time)

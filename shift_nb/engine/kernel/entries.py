@@ -5,7 +5,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from shift_nb.engine.kernel import access, clock, failure, recording, run
-from shift_nb.engine.kernel.continuous import grid
+from shift_nb.engine.kernel.continuous import columns, grid
 from shift_nb.engine.kernel.discrete import (
     collector,
     creation,
@@ -25,6 +25,7 @@ from shift_nb.engine.kernel.evaluation import (
     switches,
 )
 from shift_nb.engine.kernel.state import components
+from shift_nb.engine.kernel.state.continuous import ColumnRows
 from shift_nb.engine.kernel.state.discrete import Population
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.values import lists
@@ -57,7 +58,7 @@ FOR_MODELS: list[Any] = [
     *(neighbours.neighbours, grid.recheck, variables.set_rate, variables.keep, writes.add_write),
     *(creation.begin_creation, creation.finish_creations, creation.initialise, creation.draw),
     *(creation.take_arguments, creation.is_argument, creation.apply_now, states.connect),
-    *(access.census, observers.sign, definitions.note_value),
+    *(access.census, observers.sign, definitions.note_value, columns.column_of, failure.forgive),
 ]
 # What the functions above that are copied into a model's code go on to call.
 BEHIND_INLINED: list[Any] = [
@@ -67,13 +68,14 @@ ENTRIES: list[Any] = list(dict.fromkeys([*FOR_PYTHON, *FOR_MODELS, *BEHIND_INLIN
 
 
 def model_scope() -> dict[str, Any]:
-    structs = (Kernel, Population, types.Pointer, types.Array, Generator)
+    structs = (Kernel, Population, ColumnRows, types.Pointer, types.Array, Generator)
     numbers = (types.inline, memory.word_of, memory.number_of, memory.foreign)
+    loops = (types.independent, memory.resize)
     return {
         **vars(components),
         **vars(arithmetic),
         **arithmetic.PRIMITIVES,
-        **{each.__name__: each for each in (*FOR_MODELS, *structs, *numbers)},
+        **{each.__name__: each for each in (*FOR_MODELS, *structs, *numbers, *loops)},
         "REMOVED": lists.REMOVED,
         "__name__": "model",
     }

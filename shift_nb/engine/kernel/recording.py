@@ -219,7 +219,14 @@ def take_sample(k: Kernel, at_event: bool) -> bool:
         table = k.recorder.samples[kind.number]
         row, used = table.chunk.at(table.used), 0
         for i in range(len(kind.states) if _is_sampled(kind) else 0):
-            for c in k.store.populations[kind.states[i].number].members:
+            state = kind.states[i]
+            population = k.store.populations[state.number]
+            if state.sample and not failed:
+                if not state.sample(k, population, row.at(used), tick, 0):
+                    used += len(population.members) * (1 + len(kind.sampled))
+                    continue
+                failed = forgive(k)
+            for c in population.members:
                 row[used] = tick | c.id
                 used += 1
                 for variable in kind.sampled:

@@ -7,17 +7,18 @@ from shift_nb.engine.kernel.clock import (
     evaluate_at,
     evaluate_now,
     instant_at,
+    move_to,
     rounded,
     set_time,
     time_of_steps,
     until,
 )
 from shift_nb.engine.kernel.continuous.grid import (
+    begin_steps,
     check_definitions,
     enter_step,
     leave_step,
     next_step_length,
-    plan,
     restore_start,
     scan_guards,
     show_inside,
@@ -25,6 +26,7 @@ from shift_nb.engine.kernel.continuous.grid import (
 )
 from shift_nb.engine.kernel.continuous.settling import look_ahead, settle_all
 from shift_nb.engine.kernel.continuous.sliding import note_flip
+from shift_nb.engine.kernel.continuous.ties import take_in_ties
 from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
 from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
 from shift_nb.engine.kernel.discrete.collector import collect
@@ -231,6 +233,8 @@ def _ring_timers(k: Kernel) -> bool:
     if tick and not k.failure.cause:
         k.run.stuck = False
         scan_guards(k)
+    elif k.options.locating and spare > 0.0 and not k.failure.cause:
+        take_in_ties(k, spare)
     return k.failure.cause != 0
 
 
@@ -257,36 +261,41 @@ def _pass_on_grid(k: Kernel) -> int:
     if len(k.agenda.looked):
         return Status.GOING
     _tidy(k)
-    if not grid.planned:
-        plan(k)
-    run.stuck = False
+    begin_steps(k)
+    if k.failure.cause:
+        return Status.FAILED
+    run.stuck, run.participants, run.participants_limit = False, 0, FIRST_LOOK
     h, slack = next_step_length(k), instant_at(k, run.stop)
+    # Steps that end before this hold no stop and no sample.
+    clear = -1.0 if run.condition else min(run.stop, _next_sample(k)) - 2.0 * slack
     while True:
         end = time_of_steps(k, float(grid.count + 1))
-        if run.condition or end > run.stop + slack or _next_sample(k) < end - slack:
+        near = end >= clear
+        if near and (run.condition or min(run.stop, _next_sample(k)) < end - slack):
             status = _look_inside_step(k, end)
             if status != Status.GOING:
                 return status
         if whole_step(k, h):
             return Status.FAILED
-        start, label = k.now.high, run.label
-        k.now.high, k.now.low = end, 0.0
-        evaluate_now(k)
+        start = k.now.high
+        move_to(k, end)
         if scan_guards(k) or (
             len(grid.checked) and not len(k.agenda.looked) and check_definitions(k)
         ):
             restore_start(k)
-            k.now.high, run.label = start, label
-            evaluate_now(k)
+            move_to(k, start)
             return Status.FAILED
         grid.count += 1
         run.label, run.shown, h = end, end, k.options.dt
-        run.participants, run.participants_limit = 0, FIRST_LOOK
-        if _next_sample(k) <= end + slack and _take_samples(k, 0.0, True) == Status.FAILED:
-            return Status.FAILED
-        if len(k.agenda.looked) or end >= run.stop - slack or run.pause or run.condition:
+        if near:
+            if _next_sample(k) <= end + slack and _take_samples(k, 0.0, True) == Status.FAILED:
+                return Status.FAILED
+            if end >= run.stop - slack or run.condition:
+                return Status.GOING
+            clear = min(run.stop, _next_sample(k)) - 2.0 * slack
+        if len(k.agenda.looked) | len(k.dependencies.unsettled) | run.pause:
             return Status.GOING
-        if len(k.dependencies.unsettled) or k.store.garbage > k.store.garbage_limit:
+        if k.store.garbage > k.store.garbage_limit:
             return Status.GOING
 
 

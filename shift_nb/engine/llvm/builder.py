@@ -13,6 +13,9 @@ from typing import NamedTuple, NoReturn
 
 from shift_nb.engine.subset.types import Pointer
 
+# Metadata is numbered: tags from 0, and loops from here.
+FIRST_LOOP = 100_000
+
 
 class TranslationError(Exception):
     """Code outside the subset. It is a fault of shift_nb, never of a model."""
@@ -59,6 +62,7 @@ class Globals:
 
     declarations: dict[str, str] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
+    loops: int = 0
 
     def tag(self, name: str) -> str:
         """Type-based alias analysis: accesses under different names never overlap."""
@@ -72,6 +76,16 @@ class Globals:
             self.tags[name] = f", !tbaa !{number + 1}"
         return self.tags[name]
 
+    def parallel_loop(self) -> tuple[str, str]:
+        """The marks, for its calls and its last branch, of a loop with independent passes."""
+        group, loop = FIRST_LOOP + 2 * self.loops, FIRST_LOOP + 2 * self.loops + 1
+        self.loops += 1
+        self.declarations[f"!{group}"] = (
+            f"!{group} = distinct !{{}}\n"
+            f'!{loop} = distinct !{{!{loop}, !{{!"llvm.loop.parallel_accesses", !{group}}}}}'
+        )
+        return f", !llvm.access.group !{group}", f", !llvm.loop !{loop}"
+
 
 class Builder:
     def __init__(self, shared: Globals, where: str) -> None:
@@ -79,6 +93,7 @@ class Builder:
         self.line = 0
         self.prologue: list[str] = []
         self.lines: list[str] = []
+        self.access_group = ""  # inside a loop with independent passes
         self._serial = 0
 
     def refuse(self, reason: str, node: ast.AST | None = None) -> NoReturn:

@@ -59,6 +59,7 @@ class Calls(Expressions):
 
     def _call(self, callee: str, arguments: list[Value], result: type) -> Value:
         text = f"call {llvm_type(result)} {callee}({', '.join(map(str, arguments))})"
+        text += self.access_group
         if result is NOTHING.type:
             self.lines.append(text)
             return NOTHING

@@ -75,13 +75,14 @@ def assemble(text: str, optimised: bool) -> bytes:
         module.data_layout = str(machine.target_data)
         module.verify()
         if optimised:
-            _optimise(module, machine)
+            _optimise(module, machine, "llvm.loop.parallel_accesses" in text)
         return bytes(machine.emit_object(module))
 
 
-def _optimise(module: Any, machine: Any) -> None:
+def _optimise(module: Any, machine: Any, vectorised: bool) -> None:
     options = llvm.create_pipeline_tuning_options(speed_level=1)
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    options.loop_vectorization = vectorised
+    options.slp_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, options)
     passes = builder.getModulePassManager()
     passes.run(module, builder)

@@ -263,9 +263,13 @@ class Body(Calls):
                 self._leave("unreachable")
 
     def _for(self, node: ast.For) -> None:
+        outer_group, hint = self.access_group, ""
         match node.iter:
             case ast.Call(func=ast.Name(id="range"), args=[_] | [_, _] as given, keywords=[]):
                 *first, over = (self.convert(self.value(bound), int) for bound in given)
+            case ast.Call(func=ast.Name(id="independent"), args=[count], keywords=[]):
+                first, over = [], self.convert(self.value(count), int)
+                self.access_group, hint = self.shared.parallel_loop()
             case _:
                 first, over = [], self.value(node.iter)
                 if not issubclass(over.type, Vector):
@@ -284,7 +288,8 @@ class Body(Calls):
         self._repeat(node.body, again, end, before)
         self.jump(again, again)
         self.store(counter, self.operate(ast.Add(), self.load(counter), literal(1)))
-        self.jump(top, end)
+        self.lines.append(f"br label %{top}{hint}\n{end}:")
+        self.access_group = outer_group
 
 
 def _assigned(statements: list[ast.stmt]) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shift_nb.compiler.typed import ValueType
-from shift_nb.engine.analysis.memory_layout import Shape, Slot
+from shift_nb.engine.analysis.memory_layout import Shape
 from shift_nb.engine.kernel.recording import ADDITION, ITEM, TICK_SHIFT, WHOLE
 from shift_nb.engine.kernel.state.discrete import Table
 from shift_nb.engine.recording.chunks import LARGEST_CHUNK, AllChunks, Chunks
@@ -55,10 +55,7 @@ class Recorder:
         state.tick, state.every = 1, every
         shapes = info.layout.all_shapes
         self.recorded = {shape: [s for s in shape.slots if s.recorded] for shape in shapes}
-        self.sampled: dict[Shape, list[Slot]] = {
-            shape: [s for s in slots if info.dependence.public[s]]
-            for shape, slots in self.recorded.items()
-        }
+        self.sampled = {shape: info.sampled(shape) for shape in shapes}
         fill_rows(k, state.samples, len(shapes))
         fill_rows(k, state.jumps, len(shapes))
         self.samples = {

@@ -18,7 +18,8 @@ M = TypeVar("M", bound=Memory)
 Words = NDArray[np.int64]
 Copy = list[tuple[Words, Words]]
 
-FIRST_CHUNK, LARGEST_CHUNK = 1 << 12, 1 << 19
+# Large chunks get large pages from the operating system, which a crowd's scattered reads need.
+FIRST_CHUNK, LARGEST_CHUNK = 1 << 12, 1 << 22
 # The kernel cannot be refused memory, so it is told to halt while there is still some to give.
 SHARE_OF_MEMORY = 0.5
 

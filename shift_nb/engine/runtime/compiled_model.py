@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import threading
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from inspect import isgeneratorfunction
 from typing import TYPE_CHECKING
 
 from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Scheme
+from shift_nb.engine.analysis.memory_layout import Shape
 from shift_nb.engine.analysis.model_info import ModelInfo
 from shift_nb.engine.codegen.source import NAME
 from shift_nb.engine.kernel.entries import model_scope
-from shift_nb.engine.runtime.linker import TypeLinker, Unit
+from shift_nb.engine.runtime.linker import TypeLinker, Unit, crowd_loops
 from shift_nb.engine.runtime.tables import Tables
 from shift_nb.engine.subset.types import Function, resumable
 
@@ -26,6 +29,19 @@ MODELS_KEPT = 32
 HUGE = 300_000
 # About a tenth of what optimising takes.
 SECONDS_PER_CHARACTER = 1e-6
+# The share of a run that is put down to a type's actions, and at least to its flows.
+LEAST_SHARE = 0.02
+# After so many seconds of optimising, the run gets a turn, and with it Interrupt.
+LONGEST_STALL = 0.5
+
+
+@dataclass
+class PlainCode:
+    """A unit that is not yet optimised."""
+
+    unit: Unit
+    shape: Shape | None  # None for actions
+    seconds: float = 0.0  # that it has run, at a guess
 
 
 class CompiledModel:
@@ -38,7 +54,7 @@ class CompiledModel:
 
             self.native_kernel = KERNEL
         self._code: list[object] = []
-        self._plain: list[Unit] = []  # not yet optimised
+        self._plain: list[PlainCode] = []
         self._running = self.compiling = 0.0  # in seconds
         self._lock = threading.RLock()
 
@@ -47,9 +63,12 @@ class CompiledModel:
             if self.tables.types[number].setup:
                 return
             start = time.perf_counter()
-            flows, actions = TypeLinker(self.tables, self.info.layout.all_shapes[number]).link()
-            self._link(flows, False)
-            self._link(actions, False)
+            shape = self.info.layout.all_shapes[number]
+            flows, actions = TypeLinker(self.tables, shape).link()
+            for unit, owner in (flows, shape), (actions, None):
+                self._link(unit, False)
+                if self.native and unit.names and len(unit.source) < HUGE:
+                    self._plain.append(PlainCode(unit, owner))
             self.compiling += time.perf_counter() - start
 
     def _link(self, unit: Unit, optimised: bool) -> None:
@@ -58,23 +77,34 @@ class CompiledModel:
             # Older code stays too, since a world may be in the middle of it.
             self._code.append(code)
             unit.enter(functions)
-            if self.native and not optimised and len(unit.source) < HUGE:
-                self._plain.append(unit)
 
-    def note_running(self, seconds: float) -> None:
-        """Optimise the code once it has run for long enough to make that worth the wait."""
-        self._running += seconds
+    def note_running(self, seconds: float, population: Callable[[Shape], int]) -> None:
+        """Optimise the code that has run for long enough to make that worth the wait."""
         if not self.native_kernel:
             return
         self.native_kernel.note_running(seconds)
-        wait = SECONDS_PER_CHARACTER * sum(len(unit.source) for unit in self._plain)
-        if self._plain and self._running > wait and self.native_kernel.optimised:
-            with self._lock:
-                units, self._plain, self._running = self._plain, [], 0.0
-                for unit in units:
-                    self._link(unit, True)
-                if self.tables.model.implicit_step:
-                    self.compile_implicit()
+        self._running += seconds
+        if not self._plain or self._running < 1e-3:
+            return
+        with self._lock:
+            seconds, self._running = self._running, 0.0
+            counts = {shape: population(shape) for shape in self.info.layout.shapes.values()}
+            most, deadline = max([1, *counts.values()]), time.perf_counter() + LONGEST_STALL
+            for each in self._plain[:]:
+                count = counts.get(each.shape, 0) if each.shape else 0
+                each.seconds += seconds * max(LEAST_SHARE, count / most)
+                wait = SECONDS_PER_CHARACTER * len(each.unit.source)
+                ready = self.native_kernel.optimised and time.perf_counter() < deadline
+                if each.seconds > wait and ready:
+                    self._optimise(each)
+
+    def _optimise(self, code: PlainCode) -> None:
+        self._plain.remove(code)
+        self._link(code.unit, True)
+        if code.shape:
+            self._link(crowd_loops(self.tables, code.shape), True)
+        if self.tables.model.implicit_step:
+            self.compile_implicit()
 
     def compile_implicit(self) -> None:
         from shift_nb.engine.kernel.solvers.radau import attempt_radau

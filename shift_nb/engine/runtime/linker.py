@@ -9,6 +9,7 @@ from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Definition, Pace
 from shift_nb.engine.analysis.memory_layout import Group, Shape, Slot
 from shift_nb.engine.codegen import flows, grid_loops, transitions
+from shift_nb.engine.codegen.columns import column_loops
 from shift_nb.engine.codegen.expressions import Expressions
 from shift_nb.engine.codegen.source import NAME
 from shift_nb.engine.faults import Site
@@ -62,6 +63,22 @@ class Unit:
         named = dict(zip(self.names, functions, strict=True))
         for name, struct, field in self._uses:
             setattr(struct, field, named[name])
+
+
+def crowd_loops(tables: Tables, shape: Shape) -> Unit:
+    """Loops that only save time, for a type whose other code is compiled."""
+    unit, info = Unit(), tables.info
+
+    def inlined(text: str) -> str:
+        return unit.inline(unit.add(text))
+
+    for group in shape.groups.values() if info.scheme.synchronous else ():
+        state = tables.states[group.number]
+        if state.stage and (loops := column_loops(info, group, inlined)):
+            unit.add(loops, state, "columns")
+        if state.integrated.length and (row := grid_loops.member_sample(info, group)):
+            unit.add(grid_loops.sample(inlined(row), 1 + len(info.sampled(shape))), state, "sample")
+    return unit
 
 
 def set_pace(routine: Routine, pace: Pace) -> None:

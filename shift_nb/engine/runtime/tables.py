@@ -125,7 +125,7 @@ class Tables:
             (kind.census, (self.layout.slots[self.layout.census[name]] for name in counted)),
             (kind.inputs, (s for s in slots if s.computed and s.variable.role == "input")),
             (kind.recorded, recorded),
-            (kind.sampled, (slot for slot in recorded if dependence.public[slot])),
+            (kind.sampled, self.info.sampled(shape)),
         ):
             self.fill_variables(vector, chosen)
         self.fill(kind.joints, (self._joint(kind, labels) for labels in shape.joints))

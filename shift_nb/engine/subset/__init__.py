@@ -12,8 +12,8 @@ Types
     struct for its base. An int never stands for a float. `Component(word)` makes a pointer.
 Statements
     Assignment (also `a, b = x, y` and `+=`), `if`, `while`, `for` over `range(stop)`,
-    `range(start, stop)` or a Vector, `break`, `continue`, `return`, `pass`, calls, and `yield` in
-    a function that `resumable` runs.
+    `range(start, stop)`, `independent(stop)` or a Vector, `break`, `continue`, `return`, `pass`,
+    calls, and `yield` in a function that `resumable` runs.
 Expressions
     `+ - *`, `/` on floats, `// %` by a positive constant, `& | ^ << >>`, unary `-`, one comparison
     at a time, `not`, `a if test else b`, and `and` and `or` as tests or between bools. Python

@@ -30,11 +30,13 @@ T = TypeVar("T")
 # Blocks up to this many words have a free list for each size; larger ones are powers of two.
 SMALL = 256
 SIZE_CLASSES = SMALL + 64
+LARGEST_SLAB = 1 << 14
 
 
 class Memory(Struct):
     unused: Array[int]  # the first free word of the newest chunk
     room: int
+    used: int  # in all chunks
     free: Array[int]
     more: Function  # sets `unused` and `room` to a new chunk of at least so many words
 
@@ -64,8 +66,15 @@ def allocate(memory: Memory, words: int) -> Array[int]:
     if size > memory.room:
         memory.more(memory, size, 0, 0, 0)
     block = memory.unused
-    memory.unused = block.at(size)
-    memory.room -= size
+    # Blocks of one size are cut in slabs, so that a loop over one type's records reads in order.
+    taken, slab = size, min(min(LARGEST_SLAB, memory.used >> 6), memory.room)
+    last = memory.free.at(kind)
+    while kind <= SMALL and taken + size <= slab:
+        last[0], last = block.at(taken), block.at(taken)
+        taken += size
+    last[0] = 0
+    memory.unused = block.at(taken)
+    memory.room, memory.used = memory.room - taken, memory.used + taken
     return block
 
 

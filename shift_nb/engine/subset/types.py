@@ -40,6 +40,11 @@ def cold(function: F) -> F:
     return function
 
 
+def independent(count: int) -> range:
+    """For a loop that can be vectorised, as no pass reads or writes what another writes."""
+    return range(count)
+
+
 class Pointer(int):
     __slots__ = ()
 

@@ -59,6 +59,8 @@ def search_all(k: Kernel) -> bool:
     while len(crossings.samples) < SAMPLES:
         add_row(k, crossings.samples)
     limit = _window_limit(k)
+    if k.stepper.even and follow_trends(k, limit):
+        return True
     while len(unsearched):
         rest = max(0, len(unsearched) - TOGETHER)
         crossings.screened.clear()
@@ -72,8 +74,6 @@ def search_all(k: Kernel) -> bool:
                 watch.position = len(crossings.moving)
             if watch.queued and routine.moving and not routine.calls_python:
                 push(k, crossings.screened, observer)
-        if k.stepper.even and follow_trends(k, limit):
-            return True
         if len(crossings.screened) > 2 and screen(k, limit):
             return True
         for i in range(rest, len(unsearched)):

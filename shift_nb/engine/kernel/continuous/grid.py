@@ -17,6 +17,7 @@ from shift_nb.engine.kernel.continuous.batch import (
     scatter_values,
     trial_terms,
 )
+from shift_nb.engine.kernel.continuous.columns import fill_columns, step_columns, swap_ends
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
 from shift_nb.engine.kernel.evaluation.definitions import fetch, run_passes
 from shift_nb.engine.kernel.evaluation.guards import settle_guards
@@ -127,28 +128,44 @@ def _gather_all(k: Kernel) -> None:
 @inline
 def whole_step(k: Kernel, h: float) -> bool:
     """On failure the components are as they were."""
-    grid, failed, work = k.grid, 0, 8
+    grid, failed = k.grid, 0
     if is_check_due(k) and _check(k, h):
         return True
     k.evaluation.mode = Mode.FREE
     for state in grid.moving:
-        population = k.store.populations[state.number]
-        size = len(population.members) * len(state.offsets)
-        resize(k, population.work, WORK * size)
-        k.statistics.rk4 += len(population.members)
-        work += 4 * size
         if state.whole_step:
-            failed |= state.whole_step(k, population, word_of(h), 0, 0)
-        else:
-            state.stage(k, population, 0, Stage.SAVE, 0)
-    if grid.coupled and not failed:
-        failed = _coupled_step(k, h)
-    if failed or poll(k, work):
+            failed |= state.whole_step(k, k.store.populations[state.number], word_of(h), 0, 0)
+    if grid.coupled:
+        failed |= _coupled_step(k, h)
+    k.statistics.rk4 += grid.members
+    if failed or poll(k, 8 + 4 * grid.size):
         return _take_back(k, h)
     return False
 
 
+def begin_steps(k: Kernel) -> None:
+    """For a run of whole steps with no transition between them."""
+    grid = k.grid
+    if not grid.planned:
+        plan(k)
+    grid.members, grid.size = 0, 0
+    for state in grid.moving:
+        population = k.store.populations[state.number]
+        size = len(population.members) * len(state.offsets)
+        resize(k, population.work, WORK * size)
+        grid.members, grid.size = grid.members + len(population.members), grid.size + size
+    k.evaluation.mode = Mode.FREE
+    k.columns.in_use = grid.coupled and fill_columns(k)
+    evaluate_now(k)
+
+
 def _coupled_step(k: Kernel, h: float) -> int:
+    if k.columns.in_use and not step_columns(k, h):
+        return 0
+    k.columns.in_use = False
+    for state in k.grid.moving:
+        if not state.whole_step:
+            state.stage(k, k.store.populations[state.number], 0, Stage.SAVE, 0)
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
         evaluate_at(k, 0.0 if stage == Stage.FIRST else h if stage == Stage.FOURTH else h / 2.0)
         if len(k.grid.for_rates) and run_passes(k, k.grid.for_rates):
@@ -162,9 +179,11 @@ def _coupled_step(k: Kernel, h: float) -> int:
 
 
 def restore_start(k: Kernel) -> None:
+    if k.columns.in_use:
+        swap_ends(k)
     for state in k.grid.moving:
         population, offsets = k.store.populations[state.number], state.offsets
-        for m in range(len(population.members)):
+        for m in range(len(population.members) if state.whole_step or not k.columns.in_use else 0):
             for j in range(len(offsets)):
                 value = population.work[WORK * m * len(offsets) + j]
                 population.members[m].reals[offsets[j]] = value

@@ -25,13 +25,18 @@ class Course(IntEnum):
 
 
 @inline
-def begin_sample(k: Kernel, sample: Sample, offset: float, pacing: Pacing) -> None:
-    evaluate_at(k, offset)
+def direct_margins(k: Kernel, sample: Sample, pacing: Pacing) -> None:
     evaluation = k.evaluation
     evaluation.mode, evaluation.forecasting = Mode.HOLD, False
     evaluation.sample, evaluation.pacing = sample, pacing
     sample.margins.clear()
-    sample.offset = offset
+    sample.offset = evaluation.offset
+
+
+@inline
+def begin_sample(k: Kernel, sample: Sample, offset: float, pacing: Pacing) -> None:
+    evaluate_at(k, offset)
+    direct_margins(k, sample, pacing)
 
 
 def measure(k: Kernel, observer: Observer) -> bool:

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.continuous.margins import Course, begin_sample, course, measure
+from shift_nb.engine.kernel.continuous.margins import (
+    Course,
+    begin_sample,
+    course,
+    direct_margins,
+    measure,
+)
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
-from shift_nb.engine.kernel.failure import forgive, poll
+from shift_nb.engine.kernel.failure import forgive, halted, poll
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Alarm, Sample, Watch
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
@@ -18,23 +24,29 @@ TREND = 3
 
 def follow_trends(k: Kernel, limit: float) -> bool:
     """Under RK4, whose steps are even: one sample a step, judged by how the last ones have bent."""
-    screened, sample, left = k.crossings.screened, k.crossings.samples[0], 0
-    begin_sample(k, sample, limit, Pacing.FOLLOW)
-    for observer in screened:
+    unsearched, sample, left = k.crossings.unsearched, k.crossings.samples[0], 0
+    if k.evaluation.placement == k.stepper.end_placement:
+        # The step has left its end in the records, with the definitions that its rates read.
+        direct_margins(k, sample, Pacing.FOLLOW)
+    else:
+        begin_sample(k, sample, limit, Pacing.FOLLOW)
+    for observer in unsearched:
         sample.margins.clear()
         watch = observer.watch
-        if measure(k, observer):
-            watch.steps = 0
-            if forgive(k):
-                return True
-        elif _extend_trend(k, watch, sample):
-            watch.queued = False
-            cancel(k, watch.timer)
-            continue
-        screened[left] = observer
+        settled = watch.has_switches and not (observer.retired or observer.dirty)
+        # After an order to halt, the list must still be closed up.
+        if settled and watch.position and not (observer.routine.calls_python or halted(k)):
+            if measure(k, observer):
+                watch.steps = 0
+                forgive(k)
+            elif _extend_trend(k, watch, sample):
+                watch.queued = False
+                cancel(k, watch.timer)
+                continue
+        unsearched[left] = observer
         left += 1
-    failed = poll(k, 16 * len(screened))
-    screened.length = left
+    failed = halted(k) or poll(k, 16 * len(unsearched))
+    unsearched.length = left
     return failed
 
 

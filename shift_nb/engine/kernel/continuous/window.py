@@ -159,6 +159,7 @@ def _try_together(k: Kernel, h: float) -> bool:
         return True
     if attempt_explicit(k, h, h):
         return True
+    k.stepper.end_placement = k.evaluation.placement
     for m in range(len(members)):
         member = members[m]
         c = member.component

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from shift_nb.engine.kernel.state.components import Component, Observer, Time
 from shift_nb.engine.kernel.state.model import Pass, State
-from shift_nb.engine.subset.types import Embedded, Rows, Struct, Vector
+from shift_nb.engine.subset.types import Array, Embedded, Rows, Struct, Vector
 
 
 class Path(Struct):
@@ -104,6 +104,7 @@ class Crossings(Struct):
     unsearched: Vector[Observer]
     screened: Vector[Observer]
     ends: Vector[int]
+    truths: Vector[int]
     samples: Rows[Sample]
     allowances: Vector[float]
     noise: Vector[float]
@@ -160,6 +161,7 @@ class Stepper(Struct):
     horizon: float
     buckets: Vector[float]
     terms: Vector[float]
+    end_placement: int  # that of the last stage of the window's step
     reopen: bool
     even: bool  # a whole step of dt has just been taken
     unchecked: bool  # flows that call Python take fixed steps
@@ -174,6 +176,8 @@ class Grid(Struct):
     for_rates: Vector[Pass]
     for_guards: Vector[Pass]
     length: float  # of the step in the batch
+    members: int  # of the moving states
+    size: int  # their integrated variables
     coupled: bool
     planned: bool
     inside: bool  # the components show a time inside the next step
@@ -188,6 +192,26 @@ class Stage(IntEnum):
     THIRD = 3
     FOURTH = 4
     SET = 5  # give them the values that the last stage has worked out
+
+
+class ColumnRows(Struct):
+    """Each has a place for every integrated variable: by state, by variable, and by member."""
+
+    start: Array[float]
+    source: Array[float]  # what the stage reads
+    target: Array[float]
+    first: Array[float]  # the first stage's rates
+    middle: Array[float]  # the sums of the next two
+
+
+class Columns(Struct):
+    rows: Embedded[ColumnRows]
+    odd: Array[float]  # the stages' targets, in turn
+    even: Array[float]
+    size: int
+    still: Vector[float]  # the values that are read through links and do not move
+    work: Vector[float]
+    in_use: bool
 
 
 class StepCheck(Struct):

@@ -17,6 +17,8 @@ class Population(Struct):
     reach: int  # through how many links a member's restart has lately been felt
     restarts: int
     work: Vector[float]  # for RK4 on the grid
+    column: int  # where its columns begin
+    inputs: Vector[int]  # of the loops over them
 
 
 class Store(Struct):

@@ -15,6 +15,7 @@ from shift_nb.engine.kernel.state.components import (
 )
 from shift_nb.engine.kernel.state.continuous import (
     Batch,
+    Columns,
     Crossings,
     Grid,
     Implicit,
@@ -215,6 +216,7 @@ class Kernel(Memory):
     implicit: Embedded[Implicit]
     crossings: Embedded[Crossings]
     grid: Embedded[Grid]
+    columns: Embedded[Columns]
     step_check: Embedded[StepCheck]
     recorder: Embedded[Recorder]
     statistics: Embedded[Statistics]

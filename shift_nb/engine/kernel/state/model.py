@@ -161,6 +161,9 @@ class State(Struct):
     whole_step: Function
     stage: Function
     scan: Function
+    # These are nil until the model has run for a while, and if the state does not suit them.
+    columns: Function
+    sample: Function
     exited: bool
     acts_alone: bool
     exposed: bool

@@ -1,0 +1,86 @@
+"""RK4 on the grid for a crowd with plain flows, with each variable copied into a column.
+
+The loops of `codegen/columns.py` then use vector instructions. They give the same bits as the loops
+over records, which take the step whenever these cannot.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import evaluate_at
+from shift_nb.engine.kernel.state.components import Component
+from shift_nb.engine.kernel.state.continuous import Stage
+from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.subset.arithmetic import divide
+from shift_nb.engine.subset.memory import copy, push, resize, word_of
+
+# Fewer components than this are not worth copying.
+CROWD = 16
+
+
+def column_of(k: Kernel, c: Component, variable: int) -> int:
+    """Where a variable is in each row. One that is not moving now gets a place after the rest."""
+    population, integrated = k.store.populations[c.state.number], c.state.integrated
+    for j in range(len(integrated)):
+        if integrated[j].number == variable:
+            return population.column + j * len(population.members) + c.position
+    push(k, k.columns.still, c.reals[k.model.variables[variable].offset])
+    return k.columns.size + len(k.columns.still) - 1
+
+
+def _run_loops(k: Kernel, job: int, h: float) -> bool:
+    failed = 0
+    for state in k.grid.moving:
+        if not state.whole_step:
+            failed |= state.columns(k, k.store.populations[state.number], word_of(h), job, 0)
+    return failed != 0
+
+
+def fill_columns(k: Kernel) -> bool:
+    """Returns whether they can be used, until the next transition or edit."""
+    columns, rows, count = k.columns, k.columns.rows, 0
+    # The first place holds NaN, for what is read through a nil link.
+    columns.size = 1
+    for state in k.grid.moving:
+        if not state.whole_step:
+            if not state.columns:
+                return False
+            population = k.store.populations[state.number]
+            population.column, count = columns.size, count + len(population.members)
+            columns.size += len(population.members) * len(state.offsets)
+    if count < CROWD:
+        return False
+    resize(k, columns.work, columns.size)
+    rows.start = columns.work.at(0)
+    columns.still.clear()
+    if _run_loops(k, Stage.SAVE, 0.0):
+        return False
+    width = columns.size + len(columns.still)
+    resize(k, columns.work, 5 * width)
+    for number in range(3):
+        values = columns.work.at(number * width)
+        values[0] = divide(0.0, 0.0)
+        if len(columns.still):
+            copy(values.at(columns.size), columns.still.storage, len(columns.still))
+    work = columns.work
+    rows.start, columns.odd, columns.even = work.at(0), work.at(width), work.at(2 * width)
+    rows.first, rows.middle = work.at(3 * width), work.at(4 * width)
+    return True
+
+
+def step_columns(k: Kernel, h: float) -> bool:
+    """True if anything was amiss, and the records are then as they were."""
+    columns, rows = k.columns, k.columns.rows
+    rows.target = rows.start
+    for stage in range(Stage.FIRST, Stage.FOURTH + 1):
+        evaluate_at(k, 0.0 if stage == Stage.FIRST else h if stage == Stage.FOURTH else h / 2.0)
+        rows.source, rows.target = rows.target, columns.odd if stage & 1 else columns.even
+        if _run_loops(k, stage, h):
+            return True
+    swap_ends(k)
+    return False
+
+
+def swap_ends(k: Kernel) -> None:
+    """Give the records the other end of the last step. A second call takes the step back."""
+    k.columns.rows.start, k.columns.even = k.columns.even, k.columns.rows.start
+    _run_loops(k, Stage.SET, 0.0)

@@ -1,0 +1,63 @@
+"""The vector loops for a crowd on the grid give the bits that the loops over records give."""
+
+from itertools import pairwise
+
+import pytest
+from running import world_of
+
+from shift_nb import SimulationError
+from shift_nb.engine.llvm.build import KERNEL
+
+CHAIN = """
+global number gain := 0.3;
+function pull(Car ahead; number own, share) -> number = share * (x(ahead) - own);
+type Car {{
+  input Car front; output continuous number x, v := 1, t, gap; number k; logical keen;
+  flow default {{ t' = 1 }};
+  discrete rolling {{ x' = v; gap = 7 - v; v' = {rate} }}, parked;
+  transition rolling -> parked when t > 1 and mod(k, 7) = 0, parked -> rolling when t < 0;
+}}
+global array(Car) cars := [create(Car, k := i, x := -i, keen := i > 5) : i in [0 .. 36]];
+"""
+SUITED = [
+    "if front = nil then sin(time) else gain * (x(front) - x - gap) + v(front) - v",
+    "if front /= nil and keen then min(1, abs(pull(front, x, gain * k))) else -sqrt(t) / (1 + k)",
+    "if t > 0.5 and front /= nil then v(cars[0]) - v(self) else signum(x(cars[3]))",
+]
+UNSUITED = ["x(cars[floor(t)]) - x", "count {c : c in [cars[1]] | x(c) > x}", "gap(cars[2])"]
+
+
+def chain(rate, engine):
+    world = world_of(CHAIN.format(rate=rate), dt=0.05, events="grid", engine=engine)
+    cars, sim = world.globals["cars"], world._simulation
+    for ahead, car in pairwise(cars):
+        car.front = ahead
+    if engine == "native":
+        KERNEL.start(optimised=True)
+        while sim.model._plain:
+            sim.model.note_running(1e3, sim.population)
+    return world
+
+
+@pytest.mark.filterwarnings("ignore:dt=")
+@pytest.mark.parametrize("rate", [*SUITED, *UNSUITED])
+def test_columns_change_no_bit(rate):
+    fast, slow = chain(rate, "native"), chain(rate, "python")
+    for world in fast, slow:
+        world.run(0.62).globals["gain"] = 0.4
+        world.run(0.7)
+    assert fast._simulation.k.columns.in_use == (rate in SUITED)
+    assert fast.trace("Car").equals(slow.trace("Car"))
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"),
+    [("if t > 0.52 then v(front) else 0", "front is nil"), ("v(cars[1]) * sqrt(0.52 - t)", "NaN")],
+)
+def test_a_failure_in_the_columns_is_named_and_leaves_the_last_good_state(rate, message):
+    fast, slow = chain(rate, "native"), chain(rate, "python")
+    for world in fast, slow:
+        with pytest.raises(SimulationError, match=message):
+            world.run(1)
+    assert fast.time == slow.time == 0.5
+    assert fast["Car"].equals(slow["Car"])
