@@ -9,7 +9,7 @@ from typing import Any
 
 from shift_nb.api.handles import Handle
 from shift_nb.api.model import Model, compile_model, load_model
-from shift_nb.api.world import World
+from shift_nb.api.world import World, load_world
 from shift_nb.errors import CompileError, ShiftError, ShiftWarning, SimulationError, ZenoError
 from shift_nb.experiments.sweep import sweep
 from shift_nb.experiments.verify.verification import verify
@@ -30,6 +30,7 @@ __all__ = [
     "__version__",
     "compile_model",
     "load_model",
+    "load_world",
     "sweep",
     "verify",
 ]

@@ -1,5 +1,6 @@
 """Settings for the whole suite: no windows, the slow tests, and SHIFT_NB_NO_SKIP=1."""
 
+import gc
 import math
 import os
 import sys
@@ -49,6 +50,13 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_make_collect_report():
     return refuse_skip((yield))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_heap():
+    """Cached models add up to millions of objects, which each collection would go over."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -38,7 +38,7 @@ ENGINE_LAYERS = [
     {"kernel.continuous.error_control"},
     {"kernel.solvers"},
     {"kernel.continuous"},
-    {"kernel.run", "kernel.access"},
+    {"kernel.run", "kernel.access", "kernel.revival"},
     {"kernel.entries"},
     {"analysis", "llvm"},
     {"codegen"},
@@ -46,13 +46,13 @@ ENGINE_LAYERS = [
     {"recording"},
     {"zeno"},
     {"simulation"},
-    {"snapshot", "inquiry"},
+    {"snapshot", "inquiry", "saving"},
 ]
 ABOVE_API = ("experiments", "views", "notebook", "highway", "terminal_debugger", "cli")
 # What those layers may import of `api`, besides `access`.
 API_NAMES = {
     *("World", "Snapshot", "Handle", "Model", "ModelType"),
-    *("compile_model", "load_model", "Progress"),
+    *("compile_model", "load_model", "load_world", "Progress"),
 }
 # Inside `api`, the only underscored attributes that one module reads of another, but for `access`.
 SHARED_IN_API = {

@@ -20,6 +20,8 @@ VIEWS = {
     "type_html": "summaries",
     "world_html": "summaries",
     "handle_html": "summaries",
+    "write_scene": "scene.stored",
+    "read_scene": "scene.stored",
 }
 
 

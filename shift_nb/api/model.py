@@ -23,6 +23,7 @@ from shift_nb.suggestions import nearest, unknown
 from shift_nb.syntax.definitions import Definition, parse_cell
 from shift_nb.syntax.preprocessor import Context
 from shift_nb.syntax.source import decode, model_files, read_text
+from shift_nb.syntax.stored import read_definitions, write_definitions
 
 __all__ = ["Model", "compile_model", "load_model"]
 
@@ -262,6 +263,17 @@ def _restore(
     context: Context | None,
 ) -> Model:
     return Model(definitions, source=source, functions=functions, context=context)
+
+
+def write_model(model: Model) -> dict[str, Any]:
+    """As JSON, for a saved world."""
+    return {"source": model._source, **write_definitions(model._definitions, model._context)}
+
+
+def read_model(saved: dict[str, Any], functions: _Functions | None) -> Model:
+    check_functions(functions)
+    definitions, context = read_definitions(saved)
+    return Model(definitions, source=saved["source"], functions=functions, context=context)
 
 
 def compile_model(

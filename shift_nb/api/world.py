@@ -6,11 +6,12 @@ under a lock. Results come back as DataFrames, handles and views.
 
 from __future__ import annotations
 
+import os
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from shift_nb import arguments
@@ -98,6 +99,22 @@ class World:
                 f"World needs a model, not {model!r:.60}. "
                 "Make one with a %%shift cell, compile_model or load_model."
             )
+        self._configure(model, dt, seed, events, method, record, engine, rtol, atol, record_budget)
+        self._start({}, globals)
+
+    def _configure(
+        self,
+        model: Model,
+        dt: float | None,
+        seed: int,
+        events: str,
+        method: str | None,
+        record: bool | float,
+        engine: str,
+        rtol: float,
+        atol: float | None,
+        record_budget: float,
+    ) -> None:
         self._model, self._record = model, record
         if method is None:
             method = "auto" if dt is None and events != "grid" else "rk4"
@@ -125,23 +142,24 @@ class World:
         self._generation = 0
         self._told_outdated = False
         self.scene: dict[str, Any] = {}
-        self._start({}, globals)
+        self._beginning: Snapshot | None = None
+        self._edited = False
+
+    def _new_simulation(self) -> Simulation:
+        self._simulation = Simulation(self._program, self._options, self._functions, self._access)
+        return self._simulation
 
     def _start(self, kept: Mapping[str, object], given: Mapping[str, object] | None) -> None:
         if not isinstance(given, Mapping | None):
             raise ArgumentError(f'globals must be a dict such as {{"gain": 2}}, not {given!r:.60}.')
         overrides = {**kept, **(given or {})}
-        self._simulation = sim = Simulation(
-            self._program, self._options, self._functions, self._access
-        )
+        sim = self._new_simulation()
         top = sim.layout.top
         slots = [self._access.slot(top, name) for name in overrides]
         values = list(map(self._access.convert, slots, overrides.values()))
         with sim.working():
             sim.create(top, slots, values)
-        self._overrides = overrides
-        self._beginning: Snapshot | None = None
-        self._edited = False
+        self._overrides, self._beginning, self._edited = overrides, None, False
 
     def _note_beginning(self) -> None:
         """Keeps what Python has set up at time 0, which the model alone could not make again."""
@@ -363,6 +381,23 @@ class World:
             self._beginning, self._edited = snapshot._beginning, snapshot._edited
             self._generation += 1
         return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the world to the file `path`, with its model, its random numbers and its history.
+
+        `load_world` reads it, in any process, and the run then goes on exactly as this one does.
+
+        >>> world.run(60).save("noon.world")  # doctest: +SKIP
+        """
+        from shift_nb.api import saving
+
+        given = self._options
+        options = {name: getattr(self, name) for name in ("dt", "seed", "events", "method")}
+        options["record"] = self.record if isinstance(self.record, bool) else given.interval
+        options |= {"rtol": given.rtol, "atol": given.atol, "record_budget": given.budget}
+        with self._changing() as sim:
+            settings = saving.Settings(options, given.draws, self.scene)
+            saving.save(path, self._model, settings, self._overrides, sim)
 
     def _shape(self, name: object) -> Shape:
         shapes = self._simulation.layout.shapes
@@ -636,5 +671,25 @@ class World:
     def __reduce__(self) -> Any:
         raise ArgumentError(
             "A World cannot be pickled or copied. Its model and its frames can, "
-            "and snapshot() keeps a moment to come back to."
+            "snapshot() keeps a moment to come back to, and save() writes it to a file."
         )
+
+
+def load_world(
+    path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
+) -> World:
+    """The world that `World.save` wrote to `path`. Loading runs no code from the file.
+
+    `functions` supplies the Python functions that the model declares, as for `compile_model`.
+
+    >>> world = load_world("noon.world").run(60)  # doctest: +SKIP
+    """
+    from shift_nb.api import saving, world_file
+
+    world = World.__new__(World)
+    with world_file.reading(path) as file:
+        model, settings = saving.load_model_of(file, functions), saving.load_settings(file)
+        world._configure(model, engine="auto", **settings.options)
+        world._options, world.scene = replace(world._options, draws=settings.draws), settings.scene
+        world._overrides = saving.load_state(file, world._new_simulation())
+    return world

@@ -50,6 +50,11 @@ class Definition:
         return _definition, (self._text, self._index)
 
     @property
+    def spot(self) -> tuple[_Text, int]:
+        """Its text, and which of the definitions there it is."""
+        return self._text, self._index
+
+    @property
     def key(self) -> tuple[str, str]:
         return self.kind, self.name
 
@@ -138,3 +143,8 @@ def _definitions(text: _Text) -> tuple[Definition, ...]:
 
 def _definition(text: _Text, index: int) -> Definition:
     return _definitions(text)[index]
+
+
+# Pickled models know these two by their underscored names.
+PreprocessedText = _Text
+definition_at = _definition

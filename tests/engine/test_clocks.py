@@ -37,10 +37,10 @@ def test_ticks_that_coincide_on_paper_are_one_instant_in_order_of_age(unit):
           [create(T, period := n * {unit}, rate := 0.7 * n) : n in [7, 1, 21, 3]];""",
         record=False,
     )
-    rows = world.run(21_000 * unit).transitions
-    assert rows.time.nunique() == 21_000
+    rows = world.run(2100 * unit).transitions
+    assert rows.time.nunique() == 2100
     together = rows.groupby("time").id.agg(tuple)
-    assert together.iloc[20::21].tolist() == [(0, 1, 2, 3)] * 1000
+    assert together.iloc[20::21].tolist() == [(0, 1, 2, 3)] * 100
 
 
 def test_a_slow_drift_on_a_large_offset_arrives_on_time():

@@ -2,11 +2,13 @@
 
 import math
 import random
+from functools import cache
 
 import numpy as np
 import pytest
 from running import count_work, on_both_engines, world_of
 from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
 
 from shift_nb.engine.codegen import collections
 
@@ -75,6 +77,7 @@ def test_each_ball_of_a_crowd_bounces_on_its_own_time():
     assert len(rows) == ((10 / falls + 1) // 2).sum()
 
 
+@cache
 def exact_convoy(n, until):
     k = np.arange(1, n + 1)
     state, due = np.concatenate([np.cos(k), np.zeros(n)]), 0.5 - (k * 0.618034 % 1) / 2
@@ -82,7 +85,7 @@ def exact_convoy(n, until):
     rates[:n] = np.hstack([2 * np.eye(n, k=-1) - 2 * np.eye(n), np.eye(n)])
     while due.min() < until:
         i = due.argmin()
-        state, now = expm(rates * (due[i] - now)) @ state, due[i]
+        state, now = expm_multiply(rates * (due[i] - now), state), due[i]
         state[n + i] = math.sin(k[i] + 3 * state[i])
         due[i] += 0.5
     return (expm(rates * (until - now)) @ state)[:n]

@@ -36,7 +36,9 @@ class Unsuitable(Exception):
 class Input(Expressions):
     """One input, which may use the arguments of the functions that it stands in."""
 
-    def __init__(self, info: ModelInfo, group: Group, arguments: dict[typed.Local, Expression]):
+    def __init__(
+        self, info: ModelInfo, group: Group | None, arguments: dict[typed.Local, Expression]
+    ) -> None:
         super().__init__(info, "", group, False, Watching())
         self.arguments = arguments
 
@@ -53,9 +55,11 @@ class Member(Expressions):
         super().__init__(info, "", group, False, Watching())
         self.own = info.dependence.own[group]
         self.inputs: list[str] = []  # the text of a function for each
-        self._input = lambda: Input(info, group, self._arguments)
         self._arguments: dict[typed.Local, Expression] = {}
         self.emit("failed = False")
+
+    def _input(self) -> Input:
+        return Input(self.info, self.group, self._arguments)
 
     def refuse(self, test: str, trouble: Trouble, place: Place, name: str = "", *_: str) -> None:
         self.emit(f"failed |= {test}")

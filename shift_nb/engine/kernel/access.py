@@ -104,6 +104,14 @@ def export_column(
     end_peeking(k, mode)
 
 
+def bring_up_to_date(k: Kernel, c: Component) -> None:
+    """All its variables."""
+    mode = begin_peeking(k)
+    for variable in c.state.type.variables:
+        fetch_last_good(k, c, variable)
+    end_peeking(k, mode)
+
+
 def export_heads(k: Kernel, members: List, ids: Array[int], states: Array[int]) -> None:
     for i in range(members.count):
         c = Component(members.items[i])

@@ -4,8 +4,8 @@ from collections.abc import Generator
 from types import FunctionType, ModuleType
 from typing import Any
 
-from shift_nb.engine.kernel import access, clock, failure, recording, run
-from shift_nb.engine.kernel.continuous import columns, grid
+from shift_nb.engine.kernel import access, clock, failure, recording, revival, run
+from shift_nb.engine.kernel.continuous import clusters, columns, grid
 from shift_nb.engine.kernel.discrete import (
     collector,
     creation,
@@ -23,6 +23,7 @@ from shift_nb.engine.kernel.evaluation import (
     python_calls,
     reading,
     switches,
+    timers,
 )
 from shift_nb.engine.kernel.state import components
 from shift_nb.engine.kernel.state.continuous import ColumnRows
@@ -49,6 +50,9 @@ FOR_PYTHON: list[Any] = [
     *(collector.find_component, collector.is_reachable, collector.mark),
     recording.write_jumps,
     *(search.try_transition, listeners.list_listeners),
+    *_public(revival),
+    *(clusters.new_cluster, clusters.add_to_cluster, neighbours.new_index),
+    *(observers.new_observer, timers.set_timer),
 ]
 FOR_MODELS: list[Any] = [
     *_public(reading, switches, python_calls),

@@ -120,11 +120,11 @@ class Recorder:
             while base not in found and words[base] != WHOLE:
                 changes.append(base)
                 base = int(words[base - 1])
-            value = found[base] if base in found else self._decode(words, base + 1, kind)[0]
+            value = found[base] if base in found else self.decode(words, base + 1, kind)[0]
             if changes and kind.element:
                 items: Any = dict.fromkeys(value or ()) if kind.kind == "set" else list(value or ())
                 for at in reversed(changes):
-                    item = self._decode(words, at + 1, kind.element)[0]
+                    item = self.decode(words, at + 1, kind.element)[0]
                     if words[at] >= ITEM:
                         items[words[at] - ITEM] = item
                     else:
@@ -133,12 +133,12 @@ class Recorder:
             found[version] = value
         return found
 
-    def _decode(self, words: Words, at: int, kind: ValueType) -> tuple[Any, int]:
+    def decode(self, words: Words, at: int, kind: ValueType) -> tuple[Any, int]:
         word = int(words[at])
         if kind.element:
             items, at = [], at + 1
             for _ in range(word):
-                item, at = self._decode(words, at, kind.element)
+                item, at = self.decode(words, at, kind.element)
                 items.append(item)
             return tuple(items), at
         if kind.kind == "link":

@@ -118,6 +118,7 @@ class Tables:
         counted = (name for name in sorted(dependence.counted) if shape.type.is_a(name))
         recorded = [slot for slot in slots if slot.recorded]
         for vector, chosen in (
+            (kind.variables, slots),
             (kind.lists, (slot for slot in slots if slot.is_list)),
             (kind.pointers, (slot for slot in slots if slot.boxed or slot.kind == "link")),
             (kind.shared, (slot for slot in slots if slot.shared)),

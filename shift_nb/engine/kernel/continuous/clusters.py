@@ -41,18 +41,16 @@ MOST_REACH = 8
 
 
 @inline
-def _add_member(k: Kernel, cluster: Cluster, c: Component) -> None:
+def add_to_cluster(k: Kernel, cluster: Cluster, c: Component) -> None:
     c.motion.cluster, c.motion.position = cluster, len(cluster.members)
     push(k, cluster.members, c)
 
 
-def _cluster_of(k: Kernel, c: Component) -> Cluster:
-    if not c.motion.cluster:
-        cluster = new(k, Cluster)
-        cluster.timer.subject, cluster.position = cluster, len(k.stepper.clusters)
-        push(k, k.stepper.clusters, cluster)
-        _add_member(k, cluster, c)
-    return c.motion.cluster
+def new_cluster(k: Kernel) -> Cluster:
+    cluster = new(k, Cluster)
+    cluster.timer.subject, cluster.position = cluster, len(k.stepper.clusters)
+    push(k, k.stepper.clusters, cluster)
+    return cluster
 
 
 def dissolve(k: Kernel, cluster: Cluster) -> None:
@@ -74,12 +72,12 @@ def _join(k: Kernel, c: Component, other: Component) -> None:
         return
     push(k, k.stepper.recruits, other)
     if not theirs:
-        _add_member(k, ours, other)
+        add_to_cluster(k, ours, other)
         return
     if len(theirs.members) > len(ours.members):
         ours, theirs = theirs, ours
     for member in theirs.members:
-        _add_member(k, ours, member)
+        add_to_cluster(k, ours, member)
     dissolve(k, theirs)
 
 
@@ -110,7 +108,8 @@ def step_restarted(k: Kernel) -> bool:
     begin_visit(k)
     for c in restarts:
         if c.motion and c.motion.restarting:
-            _cluster_of(k, c)
+            if not c.motion.cluster:
+                add_to_cluster(k, new_cluster(k), c)
             if not c.motion.forecast and c.state.exposed:
                 _recruit_readers(k, c)
     while len(restarts):

@@ -23,6 +23,8 @@ from shift_nb.engine.tolerances import (
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.9, 0.1, 6.0
 # For a step with next to no error, as the very first ones are.
 LEAP_FACTOR, LEAP_ERROR = 30.0, 1e-9
+# By which a slow member of a fast cluster finds its way back to the window.
+CREEP = 1.02
 NOISE_LINKS = 3
 
 
@@ -137,7 +139,8 @@ def propose(k: Kernel, member: Member, h: float, order: float) -> None:
     motion = member.component.motion
     factor = 0.5 if member.faulty else step_factor(member.error, order)
     # A step that others have cut short says nothing against a longer one.
-    motion.step = max(motion.step, h * factor) if factor >= MOST_FACTOR else h * factor
+    kept = CREEP * motion.step if factor == LEAP_FACTOR else motion.step
+    motion.step = max(kept, h * factor) if factor >= MOST_FACTOR else h * factor
     motion.step = min(motion.step, min(1e100, LONGEST_STEP_IN_USED * motion.used))
     if member.component.state.rates.calls_python:
         # Nothing shows where a Python function has a pulse.

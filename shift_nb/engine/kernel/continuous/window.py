@@ -49,7 +49,12 @@ def is_window_due(k: Kernel) -> bool:
         stepper.penalty = min(1e6, 4.0 * stepper.penalty)
         return True
     crowded = 4 * len(stepper.restarts) > stepper.moving and not len(stepper.clusters)
-    return crowded or stepper.work > WORK_LIMIT * (stepper.moving + 16)
+    return crowded or _is_overworked(k)
+
+
+@inline
+def _is_overworked(k: Kernel) -> bool:
+    return k.stepper.work > WORK_LIMIT * (k.stepper.moving + 16)
 
 
 def step_all(k: Kernel) -> bool:
@@ -118,7 +123,11 @@ def _open_window(k: Kernel) -> bool:
     if fixed:
         stepper.window.date.high, stepper.window.date.low = next_multiple(k), 0.0
     else:
-        set_later(stepper.window.date, k.now, _choose_length(k))
+        length, used = _choose_length(k), stepper.length - between(k.now, stepper.window.date)
+        if _is_overworked(k) and stepper.window.position and used > 1e-6 * stepper.length:
+            # A longer one would be cut short again, and fewer would pass its trial step.
+            length = min(length, 2.0 * used)
+        set_later(stepper.window.date, k.now, length)
     h = between(k.now, stepper.window.date)
     clear_batch(k)
     for state in k.grid.moving:

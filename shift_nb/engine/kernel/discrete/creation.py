@@ -30,6 +30,7 @@ from shift_nb.engine.kernel.recording import WHOLE, capture_new, log_birth, note
 from shift_nb.engine.kernel.state.components import Component, Joint, List, ListCell, Result
 from shift_nb.engine.kernel.state.discrete import JournalEntry, Undo
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Request
+from shift_nb.engine.kernel.state.model import Type
 from shift_nb.engine.kernel.values.lists import (
     holds_lists,
     rehash,
@@ -40,6 +41,22 @@ from shift_nb.engine.kernel.values.lists import (
 from shift_nb.engine.subset.memory import add_row, allocate_zeroed, deallocate, new, push
 from shift_nb.engine.subset.types import NIL, inline
 from shift_nb.limits import COMPONENTS, CREATION_DEPTH
+
+
+def new_component(k: Kernel, kind: Type, number: int) -> Component:
+    """A record that has yet to enter its state."""
+    c = Component(allocate_zeroed(k, kind.size))
+    c.id, c.state = number, kind.states[0]
+    k.top = c if c.id < 0 else k.top
+    k.store.live += 1
+    push(k, k.store.everyone, c)
+    for variable in kind.lists:
+        c.words[variable.offset] = retain(k.store.empty)
+    for i in range(len(kind.joints)):
+        joint = new(k, Joint)
+        joint.id, joint.state, joint.owner = c.id, kind.joints[i], c
+        c.words[kind.joint_words + i] = joint
+    return c
 
 
 def begin_creation(k: Kernel, number: int, count: int, creator: Component, site: int) -> Component:
@@ -56,18 +73,8 @@ def begin_creation(k: Kernel, number: int, count: int, creator: Component, site:
         request(k, Request.COMPILE_TYPE, number, 0)
     if k.failure.cause:
         return Component(0)
-    c = Component(allocate_zeroed(k, kind.size))
-    c.id, c.state = store.next_id, kind.states[0]
-    k.top = c if c.id < 0 else k.top
+    c = new_component(k, kind, store.next_id)
     store.next_id += 1
-    store.live += 1
-    push(k, store.everyone, c)
-    for variable in kind.lists:
-        c.words[variable.offset] = retain(store.empty)
-    for i in range(len(kind.joints)):
-        joint = new(k, Joint)
-        joint.id, joint.state, joint.owner = c.id, kind.joints[i], c
-        c.words[kind.joint_words + i] = joint
     actions.journaling = True
     journal(k, Undo.CREATION, c, NIL, 0, 0)
     capture_new(k, c)

@@ -103,6 +103,7 @@ def store(k: Kernel, c: Component, variable: Variable, word: int) -> None:
                 freeze(k, c)
                 terms = terms_of(c.motion.path, j)
                 terms[0], terms[1] = number_of(word), 0.0
+                c.motion.short_steps = 0
                 restart(k, c)
 
 

@@ -30,7 +30,7 @@ def offers(c: Component, event: int) -> bool:
     return False
 
 
-def _list_offers(k: Kernel, c: Component, offered: bool) -> None:
+def list_offers(k: Kernel, c: Component, offered: bool) -> None:
     c.offering = False
     for transition in c.state.labelled:
         if result_of(c, transition):
@@ -45,7 +45,7 @@ def _list_offers(k: Kernel, c: Component, offered: bool) -> None:
 @inline
 def withdraw_offers(k: Kernel, c: Component) -> None:
     if c.offering:
-        _list_offers(k, c, False)
+        list_offers(k, c, False)
 
 
 def settle_guards(k: Kernel, c: Component) -> int:
@@ -70,7 +70,7 @@ def settle_guards(k: Kernel, c: Component) -> int:
     end_settling(k, observer)
     observer.settled_signature = observer.signature
     if not c.offering and len(c.state.labelled):
-        _list_offers(k, c, True)
+        list_offers(k, c, True)
     return outcome
 
 

@@ -163,7 +163,8 @@ def _spacing(k: Kernel, index: SpatialIndex, members: List) -> float:
     return power(volume / float(members.count), 1.0 / dimensions) if dimensions > 0.0 else 0.0
 
 
-def _build(k: Kernel, cell: ListCell, key: int, radius: float) -> SpatialIndex:
+def new_index(k: Kernel, cell: ListCell, key: int, size: int) -> SpatialIndex:
+    """With so many buckets, a power of two. Its width is still to be set."""
     index, members = new(k, SpatialIndex), List(cell.words[0])
     index.key, index.next, cell.spatial = key, cell.spatial, index
     routine = index.routine
@@ -174,17 +175,22 @@ def _build(k: Kernel, cell: ListCell, key: int, radius: float) -> SpatialIndex:
         routine.moving |= axis.integrated or axis.computed
         key >>= AXIS_BITS
     routine.linear, routine.watched = not routine.moving, not k.options.synchronous
-    # Wider cells hold more strangers; narrower ones are left more often.
-    index.width = max(4.0 * radius, 0.5 * _spacing(k, index, members))
-    size = 64
-    while size < 4 * members.count:
-        size *= 2
     for _ in range(size):
         add_row(k, index.buckets)
     push(k, k.store.indexes, index)
     for item in members.items:
         if item != REMOVED:
             _add_entry(k, index, Component(item), members.content & CONTENT_MASK == Content.SET)
+    return index
+
+
+def _build(k: Kernel, cell: ListCell, key: int, radius: float) -> SpatialIndex:
+    members, size = List(cell.words[0]), 64
+    while size < 4 * members.count:
+        size *= 2
+    index = new_index(k, cell, key, size)
+    # Wider cells hold more strangers; narrower ones are left more often.
+    index.width = max(4.0 * radius, 0.5 * _spacing(k, index, members))
     return index
 
 

@@ -194,6 +194,7 @@ class Type(Struct):
     frame_size: int
     states: Vector[State]  # the first is the initial one, and the last is exit
     open_events: Vector[int]
+    variables: Vector[Variable]
     lists: Vector[Variable]
     pointers: Vector[Variable]  # those that hold links or externals, or lists
     shared: Vector[Variable]
