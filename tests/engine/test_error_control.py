@@ -250,3 +250,16 @@ def test_an_invariant_breaks_on_time_at_any_scale(size):
     with pytest.raises(SimulationError, match="invariant") as caught:
         single(body).run(100)
     assert caught.value.time == pytest.approx(1, abs=1e-6)
+
+
+def test_a_wave_that_sets_out_along_a_chain_is_no_reason_to_warn():
+    world = world_of(
+        """type Tank { input Tank up; output continuous number n;
+          flow default { n' = (if up = nil then 1 else 0.28 * n(up)) - 0.28 * n } }""",
+        dt=3,
+        events="grid",
+    )
+    tank = None
+    for _ in range(30):
+        tank = world.create("Tank", up=tank)
+    assert world.run(600)["Tank"].n.tolist() == pytest.approx([1 / 0.28] * 30)

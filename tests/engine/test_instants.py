@@ -5,7 +5,7 @@ import gc
 import pytest
 from running import count_work, on_both_engines, single, times, world_of
 
-from shift_nb import CompileError, SimulationError
+from shift_nb import CompileError, ShiftWarning, SimulationError
 
 
 @pytest.mark.parametrize("crowd", [5, 20, 200])
@@ -109,3 +109,79 @@ def test_a_crowd_that_gets_ready_one_by_one_costs_linear_work(protocol):
         return polls()
 
     assert rounds(5000) < 15 * rounds(500)
+
+
+@pytest.mark.parametrize("options", [{}, {"record": False}, {"dt": 0.01}, {"events": "grid"}])
+def test_a_write_is_felt_when_its_transition_leaves_a_failing_definition(options):
+    world = world_of(
+        """type Cup { output continuous number depth := 2, flux; logical drained;
+          discrete leaking { depth' = -1; flux = sqrt(depth) }, still;
+          transition leaking -> still when depth < 0 do { drained := true } }
+        type Bell { state logical due; discrete mute { due = drained(cup) }, rung;
+          transition mute -> rung when due }
+        global Cup cup := create(Cup); global Bell bell := create(Bell);""",
+        **options,
+    ).run(3)
+    assert world.transitions.target.tolist() == ["still", "rung"]
+    assert times(world) == pytest.approx([2, 2], abs=0.011)
+
+
+def test_a_total_that_an_initial_value_has_read_sees_the_arguments_of_create():
+    world = world_of(
+        """global Till till := create(Till);
+        type Till { output number takings, noted;
+          flow default { takings = sum([price(s) : s in components(Sale)]) }; discrete a, b, c;
+          transition a -> b do { create(Sale, price := 7) },
+            b -> c when takings > 6 do { noted := takings } }
+        type Sale { output number price; state number earlier := takings(till) }"""
+    )
+    assert world.run(1).globals["till"].noted == 7
+
+
+def test_a_later_run_changes_no_set_in_a_snapshot():
+    world = single(
+        "output set(number) s; discrete p { s = {3} }, q; transition p -> q do { s +:= size(s) }"
+    )
+    a = world.globals["a"]
+    assert a.s == (3,)
+    moment = world.snapshot()
+    for _ in range(2):
+        assert (world.run(1) and a.s, world.restore(moment) and a.s) == ((3, 1), (3,))
+
+
+@on_both_engines
+def test_nan_is_in_no_set(engine):
+    body = "discrete p, q; transition p -> q when sqrt(time - 9) in {sqrt(time - 8)}"
+    assert single(body, engine=engine).run(1).transitions.empty
+
+
+def test_conditionals_nest_in_their_middle_branch_up_to_the_limit():
+    value = "7"
+    for _ in range(60):
+        value = f"(if x > 5 then 0 else if x < 5 then {value} else 1)"
+    world = single(f"output continuous number x, y; flow default {{ x' = 1; y = {value} }}")
+    assert world.run(1).globals["a"].y == 7
+
+
+def test_an_array_of_pairs_in_a_flow_takes_memory_in_proportion():
+    world = single(
+        """output continuous number x, y;
+        flow default { x' = 1; y = size([[x, i] : i in [1 .. 20000]]) }""",
+        record=False,
+    )
+    assert world.run(0.02).globals["a"].y == 20_000
+    assert sum(chunk.nbytes for chunk in world._simulation.host.arena.chunks) < 2e7
+
+
+def test_stepping_by_transitions_adds_no_row_to_the_trace():
+    body = """output number n; discrete p, q, r;
+        transition p -> q when after(0.505) do { n := 9 }, q -> r do { n := 1 }"""
+    stepped = single(body).next_transition().next_transition().run(until=1)
+    assert stepped.trace("A").equals(single(body).run(1).trace("A"))
+
+
+def test_samples_of_an_empty_world_are_thinned_too():
+    world = single("transition default -> exit when after(1)", record_budget=1e5)
+    with pytest.warns(ShiftWarning, match="budget"):
+        world.run(1e9)
+    assert len(world.counts("A")) < 20_000

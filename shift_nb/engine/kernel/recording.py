@@ -200,7 +200,7 @@ def _is_sampled(kind: Type) -> bool:
 def make_room_for_sample(k: Kernel) -> bool:
     """Returns whether it had to ask. Python may then have thinned samples and moved the tick."""
     for kind in k.model.types:
-        if not _is_sampled(kind):
+        if kind.number and not _is_sampled(kind):
             continue
         count = 0
         for state in kind.states:
@@ -215,6 +215,7 @@ def make_room_for_sample(k: Kernel) -> bool:
 def take_sample(k: Kernel, at_event: bool) -> bool:
     """At an event a definition may be failing, with a transition about to leave it."""
     mode, tick, failed = begin_peeking(k), k.recorder.tick << TICK_SHIFT, False
+    words = 0
     for kind in k.model.types:
         table = k.recorder.samples[kind.number]
         row, used = table.chunk.at(table.used), 0
@@ -234,7 +235,11 @@ def take_sample(k: Kernel, at_event: bool) -> bool:
                         failed = not at_event or forgive(k) or fetch_last_good(k, c, variable)
                     row[used] = _column(c, variable)
                     used += 1
-        table.pending = used
+        table.pending, words = used, words + used
+    if not words:
+        # Even an empty sample counts against the budget, or their number would have no bound.
+        table = k.recorder.samples[0]
+        table.chunk[table.used], table.pending = tick, 1
     end_peeking(k, mode)
     if not failed:
         for i in range(len(k.recorder.samples)):

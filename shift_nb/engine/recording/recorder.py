@@ -78,7 +78,9 @@ class Recorder:
     def sample_rows(self, shape: Shape) -> Iterator[Words]:
         if not shape.number:
             # The globals' samples would have only their ticks, and so are not stored.
-            return iter([np.arange(1, self.state.tick)[:, None] << TICK_SHIFT])
+            end, most = self.state.tick, LARGEST_CHUNK
+            parts = (np.arange(i, min(end, i + most)) for i in range(1, end, most))
+            return (ticks[:, None] << TICK_SHIFT for ticks in parts)
         return map(self.samples[shape].thinned, self.samples[shape].parts())
 
     def keep_to_budget(self) -> bool:

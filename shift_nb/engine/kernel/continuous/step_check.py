@@ -64,13 +64,13 @@ def check_step(k: Kernel, h: float) -> bool:
         copy(_values(k, WHOLE + level), row(k, Row.START), size)
         copy(row(k, Row.START), _values(k, START), size)
     for m in range(len(k.batch.members)):
-        if not k.batch.members[m].faulty:
-            _compare(k, k.batch.members[m], span)
-    for m in range(len(k.batch.members)):
         member = k.batch.members[m]
         for i in range(0 if member.faulty else len(member.component.state.integrated)):
             variable = k.variables[member.component.state.integrated[i].number]
             variable.peak = max(variable.peak, abs(_values(k, START)[member.first + i]))
+    for m in range(len(k.batch.members)):
+        if not k.batch.members[m].faulty:
+            _compare(k, k.batch.members[m], span)
     for i in range(len(k.variables)):
         variable = k.variables[i]
         drifting = variable.latest_drift > 0.0
