@@ -83,6 +83,11 @@ def jump_rows(world: World, name: str, since: float, until: float | None) -> pd.
     return world._jump_rows(name, since, math.inf if until is None else until)
 
 
+def changes_of_counts(world: World, name: str) -> pd.DataFrame:
+    """`world.counts(name)` with a row at each change, however the world records."""
+    return world._counts(name, sampled=False)
+
+
 def thinning(world: World) -> int:
     """The n for which the recording now keeps every nth sample. It doubles at each full budget."""
     recorder = world._simulation.recorder

@@ -172,7 +172,9 @@ class Reasons:
             except Fault:
                 continue
             symbol = node.type.kind == "symbol" and value
-            yield f"{_text(node)} = {f'${value}' if symbol else format_value(value)}"
+            asked = isinstance(root, typed.InState) and node is root.link and value is not None
+            state = f", in state {value.state}" if asked else ""
+            yield f"{_text(node)} = {f'${value}' if symbol else format_value(value)}{state}"
 
 
 def _closed(parts: list[typed.Expression]) -> bool:

@@ -99,14 +99,14 @@ def jump_rows(sim: Simulation, shape: Shape, since: float, until: float) -> pd.S
     return total.drop(np.concatenate(gone), errors="ignore").astype(np.int64)
 
 
-def counts(sim: Simulation, shape: Shape) -> pd.DataFrame:
+def counts(sim: Simulation, shape: Shape, sampled: bool) -> pd.DataFrame:
     groups = [group for group in sim.layout.groups[shape.first : shape.last] if not group.exited]
     names = list(dict.fromkeys(group.state.name for group in groups))
     column_of = np.full(len(sim.layout.groups), -1)
     column_of[[group.number for group in groups]] = [names.index(g.state.name) for g in groups]
     when, columns, changes = sim.log.changes(column_of)
     state = sim.k.recorder
-    times = sim.clock.of_steps(np.arange(state.tick) * state.every) if sim.recorder else when
+    times = sim.clock.of_steps(np.arange(state.tick) * state.every) if sampled else when
     times = np.union1d(times[times < sim.time - sim.clock.instant(sim.time)], [0.0, sim.time])
     rows = np.searchsorted(times + 2 * sim.clock.instant(times), when)
     table = np.zeros((len(times), len(names)), np.int64)

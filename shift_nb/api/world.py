@@ -462,12 +462,15 @@ class World:
         `name` is the type or its name. The rows are at the regular samples and at the present time,
         after any transitions there. With record=False they are at each change.
 
-        >>> world.counts("Person").plot()
+        >>> world.counts("Person").max()
         """
+        return self._counts(name, sampled=self._record is not False)
+
+    def _counts(self, name: str | ModelType, sampled: bool) -> pd.DataFrame:
         from shift_nb.api import frames
 
         with self._changing() as sim:
-            return frames.counts(sim, self._shape(name))
+            return frames.counts(sim, self._shape(name), sampled)
 
     @property
     def statistics(self) -> dict[str, int]:

@@ -186,6 +186,14 @@ def test_why_says_how_long_a_component_has_waited():
     assert "after(5) is false (time in this state = 2)" in repr(world.why(0))
 
 
+def test_why_names_the_state_that_the_other_is_in():
+    body = (
+        "state A me := self, nobody; discrete p, q; transition p -> q when me is q or nobody is p"
+    )
+    said = repr(single(body).why(0))
+    assert "(me = A 0, in state p)" in said and "(nobody = nil)" in said
+
+
 def test_a_diagram_draws_a_stay_once():
     text = "type A {{ export e; discrete a, b, c; transition all -> {} {{e}} when time > 7 }}"
     stay, plain = (compile_model(text.format(to))["A"]._repr_svg_() for to in ("stay", "a"))

@@ -84,7 +84,8 @@ def plot(
         raise ArgumentError('shade=True needs time on the x axis. Use color="state" here.')
     selection.check_period(since, until)
     style = _checked_style(line_style)
-    if colors is not None and color is None and not shade and wanted[0].table.of_components:
+    of_components = all(each.table.of_components for each in wanted)
+    if colors is not None and color is None and not shade and of_components:
         color = "state"
     tint = _tint(world, color, wanted[0])
     chosen = selection.chosen_colors(world, colors, symbols=bool(tint and tint.column != "state"))

@@ -70,10 +70,7 @@ def read_traces(
 
 def _counts(world: World, name: str, states: Collection[str]) -> pd.DataFrame:
     """A state may be called `time` or `id`, so its column gets a mark that no name has."""
-    counts = world.counts(name)[list(states)]
-    changed = counts.diff().ne(0).any(axis=1).to_numpy(copy=True)
-    changed[-1] = True
-    return counts[changed].add_prefix(COUNT).reset_index()
+    return access.changes_of_counts(world, name)[list(states)].add_prefix(COUNT).reset_index()
 
 
 def _globals(world: World, names: Collection[str]) -> pd.DataFrame:

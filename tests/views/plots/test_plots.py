@@ -101,6 +101,9 @@ def test_a_state_is_drawn_as_its_count_in_its_own_colour(record):
     colours = [to_hex(line.get_color()) for line in ax.lines[:2]]
     assert colours == [to_hex("crimson"), palette.state_colors(MODEL.program)["resting"]]
     assert steps(world.plot("resting", since=0.7).lines[0]) == [[0.7, 1], [1.2, 1]]
+    if record:
+        mixed = world.plot("Saw.x", "resting", colors={"resting": "black"})
+        assert to_hex(mixed.lines[-1].get_color()) == "#000000"
     assert set(world.plot("resting", x="rising").lines[0].get_xydata().sum(axis=1)) == {2}
 
 
