@@ -46,10 +46,17 @@ def real_time_factor(concept):
 
     `study` is a run of 900 s from the empty road; `full` is once the road has filled.
     """
-    world = katy_corridor(concept, "high").run(5)
+    world = katy_corridor(concept, "high").run(900, progress=False)  # compiled and optimised
     study = 900 / seconds(lambda: world.reset().run(900, progress=False))
     full = 100 / best_stretch(world, 100)
     return {"study": study, "full": full, "vehicles": measures(world)["on_road"]}
+
+
+def located():
+    """The full corridor with located events, against the same on the grid."""
+    worlds = (katy_corridor("autonomous", "high", events=each) for each in ("locate", "grid"))
+    ours, grid = (best_stretch(world.run(900, progress=False), 100) for world in worlds)
+    return {"ratio": ours / grid}
 
 
 def chain(junctions):

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from cases import CASES, PLATOON
@@ -30,7 +31,7 @@ def resident() -> int:
 def first_step(name: str, defaults: str) -> float:
     """From source text to the end of the first step, with nothing compiled or loaded before."""
     case = next(case for case in CASES if case.name == name)
-    options = {"events": "locate", "record": True} if defaults == "yes" else {}
+    case, options = replace(case, on_grid=defaults == "no"), {"record": defaults == "yes"}
     start = time.perf_counter()
     case.run(case.model(), 1, **options)
     return time.perf_counter() - start

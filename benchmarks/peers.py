@@ -98,3 +98,29 @@ def mesa_platoon(size, dt, steps):
         model.agents.do("decide", step * dt)
         model.agents.do("move")
     return sum(car.v for car in model.agents)
+
+
+def simpy_line(size, until):
+    """line.shift. Returns the number of parts that the machines have finished."""
+    import simpy
+
+    clock, finished = simpy.Environment(), [0] * size
+    # A machine asks for a part by putting an event in its tray, and the one before triggers it.
+    trays = [simpy.Store(clock) for _ in range(size)]
+
+    def machine(i):
+        while True:
+            if i:
+                trays[i].put(loaded := clock.event())
+                yield loaded
+            share = ((finished[i] + 1) * 0.6180339887 + (i + 1) * 0.4142135623) % 1
+            yield clock.timeout(60 * share)
+            if i + 1 < size:
+                request = yield trays[i + 1].get()
+                request.succeed()
+            finished[i] += 1
+
+    for i in range(size):
+        clock.process(machine(i))
+    clock.run(until)
+    return sum(finished)

@@ -1,6 +1,6 @@
 """Measures everything side by side: `python benchmarks/run.py [SECTION...]`.
 
-It needs a C compiler. SciPy, PathSim, Mesa and libsumo are used if they are installed.
+It needs a C compiler. SciPy, SimPy, PathSim, Mesa and libsumo are used if they are installed.
 A wrong checksum ends the run with an error; a missed target is only reported.
 """
 
@@ -11,13 +11,14 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import peers
-from cases import CASES, HERE, PLATOON, THERMOSTAT, Case, best
+from cases import BALLS, CASES, CONVOY, CROWD, HERE, LINE, PLATOON, THERMOSTAT, Case, best
 
 from shift_nb import ShiftWarning, World
 
@@ -44,32 +45,38 @@ def installed(package):
 
 
 @cache
-def yardstick():
+def yardstick(source):
     folder = tempfile.TemporaryDirectory()
-    program = Path(folder.name, "by_hand")
+    program = Path(folder.name, "yardstick")
     flags = ["-O3", "-march=native", "-ffp-contract=off"]
     compiler = os.environ.get("CC", "gcc")
-    subprocess.run([compiler, *flags, HERE / "by_hand.c", "-lm", "-o", program], check=True)
+    subprocess.run([compiler, *flags, HERE / source, "-lm", "-o", program], check=True)
     return program, folder
 
 
 def in_c(case: Case):
-    command = [yardstick()[0], *map(str, (case.name, case.size, case.dt, case.steps))]
+    program, _ = yardstick("crowds.c" if case in (BALLS, CROWD) else "by_hand.c")
+    command = [program, *map(str, (case.name, case.size, case.dt, case.steps))]
     runs = [subprocess.check_output(command).split() for _ in range(3)]
     agree(f"{case.name} in C", float(runs[0][1]), case.checksum)
     return min(float(run[0]) for run in runs)
 
 
-def in_shift(case: Case, **options):
+def timed(case: Case, **options):
     model = case.model()
-    case.run(model, 10, **options)
-    seconds, world = best(partial(case.run, model, **options))
-    agree(case.name, case.sum(world), case.checksum)
+    case.run(model, **options)  # which compiles and optimises it
+    return best(partial(case.run, model, **options))
+
+
+def in_shift(case: Case, tolerance=1e-10, **options):
+    seconds, world = timed(case, **options)
+    agree(case.name, case.sum(world), case.checksum, tolerance if case.on_grid else 1e-5)
     return seconds
 
 
-def afresh(*arguments):
-    return json.loads(subprocess.check_output([sys.executable, HERE / "fresh.py", *arguments]))
+def afresh(*arguments, **environment):
+    command = [sys.executable, HERE / "fresh.py", *arguments]
+    return json.loads(subprocess.check_output(command, env=os.environ | environment))
 
 
 def speed():
@@ -84,18 +91,39 @@ def options():
     """The platoon with other options, against grid events and no recording"""
     plain = in_shift(PLATOON)
     report("located events", in_shift(PLATOON, events="locate") / plain, "x", most=1.5)
+    default = replace(PLATOON, dt=0.01, steps=5000, on_grid=False)
+    (ours, world), (grid, other) = timed(default), timed(replace(default, on_grid=True))
+    agree("the default", default.sum(world), default.sum(other), 1e-6)
+    report("no option set, against steps of 0.01", ours / grid, "x", most=1.5)
     report("recording every step", in_shift(PLATOON, record=True) / plain, "x", most=2)
     world = PLATOON.run(PLATOON.model(), 999, record=True)
     seconds, trace = best(lambda: world.trace("Car"))
     report(f"a trace of {len(trace):,} rows", seconds, "s", most=0.5)
 
 
+def events():
+    """Located events, with no option set"""
+    if installed("simpy"):
+        theirs, finished = best(partial(peers.simpy_line, LINE.size, LINE.steps))
+        agree("SimPy", finished, LINE.checksum)
+        report("line against SimPy", in_shift(LINE) / theirs, "x", most=LINE.target)
+    grid = in_shift(replace(CONVOY, on_grid=True), 1e-5)
+    report("convoy against itself on the grid", in_shift(CONVOY) / grid, "x", most=CONVOY.target)
+    for case, size, until in (BALLS, 500, 5), (CONVOY, 400, 5), (CROWD, 150, 2):
+        small = replace(case, size=size, dt=1, steps=until, on_grid=False)
+        few, many, most = (timed(replace(small, size=n * size))[0] for n in (1, 10, 100))
+        report(f"{case.name}: {10 * size:,} against {size:,}", many / few, "x", most=15)
+        report(f"{case.name}: {100 * size:,} against {10 * size:,}", most / many, "x", most=15)
+
+
 def start():
     """Source to first step, in a new process"""
-    for defaults, label in (("no", "grid, unrecorded"), ("yes", "located, recorded")):
-        for case in CASES:
+    for defaults, label in (("no", "grid, unrecorded"), ("yes", "no option set")):
+        for case in CASES[:4]:
             seconds = min(afresh("first_step", case.name, defaults) for _ in range(3))
             report(f"{case.name}, {label}", seconds, "s", most=0.3)
+    seconds = afresh("first_step", "thermostat", "yes", SHIFT_NB_CACHE="")
+    report("thermostat, the first time on a machine", seconds, "s", most=0.3)
 
 
 def scale():
@@ -159,13 +187,15 @@ def highway():
         report(f"Katy, {concept}: 900 s against real time", found["study"], "x", least=100)
         detail = f"{found['vehicles']:.0f} vehicles"
         report("  once the road is full", found["full"], "x", least=100, detail=detail)
+    report("Katy with located events, against the grid", corridor.located()["ratio"], "x", most=2)
     report("twice the road and traffic", corridor.doubling()["ratio"], "x", most=2.5)
     found = corridor.following()
-    detail = f"SUMO: {found['sumo_seconds']:.2f} s" if "sumo_seconds" in found else ""
-    report("1,000 following vehicles for 100 s", found["seconds"], "s", detail=detail)
+    report("1,000 following vehicles for 100 s", found["seconds"], "s")
+    if "sumo_seconds" in found:
+        report("  against libsumo", found["seconds"] / found["sumo_seconds"], "x", most=1)
 
 
-SECTIONS = {f.__name__: f for f in (speed, options, start, scale, scipy, others, highway)}
+SECTIONS = {f.__name__: f for f in (speed, options, events, start, scale, scipy, others, highway)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
