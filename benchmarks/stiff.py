@@ -1,7 +1,7 @@
 """Error against time on stiff problems: `python benchmarks/stiff.py [PICTURE]`.
 
-The peers are SciPy's three stiff methods and, if it is installed, libroadrunner's CVODE. Robertson,
-Van der Pol and HIRES are from the Test Set for IVP Solvers. Each solver runs at a range of tolerances.
+The peers are SciPy's three stiff methods and, if it is installed, libroadrunner's CVODE. The
+problems are from the Test Set for IVP Solvers. Each solver runs at a range of tolerances.
 The error is the largest relative one at the end, against SciPy's Radau at rtol 1e-12.
 """
 

@@ -18,6 +18,9 @@ RK4_INSTANT_IN_STEPS = 1e-6
 LEAST_CHANGES, MOST_CHANGES = 8.0, 1e3
 # Values below this share of the largest that a variable has had in any component count as zero.
 NEGLIGIBLE = 1e-30
+# But a variable whose rate is in proportion to it can come back from any depth, like an epidemic.
+# It is held to this share of its size, until it underflows.
+DEEP_TOLERANCE, UNDERFLOW = 1e-6, 1e-280
 ROUNDING = 16 * EPSILON
 TINY = 1e-300
 
@@ -35,6 +38,11 @@ CRAWLING_STEPS = 50_000
 # so much, and this share of its distance from zero.
 TURN = 2.0
 SWEEP, SWEEP_RELATIVE = 4.0, 0.5
+# A divisor may halve in a step, or rise by so many times itself.
+DIVISOR_RISE = 3.0
+# In steps shorter than this share of the time, a divisor is free. If rounding then moves a variable
+# by the second share of its size, the rate has a pole.
+NEAR_POLE, POLE_NOISE = 1e-10, 1e-5
 
 # An explicit step is limited by stability if step * |eigenvalue| is above this so many times.
 STIFF_PRODUCT = 1.0
@@ -44,6 +52,8 @@ IMPLICIT_COST = 4.0
 
 # A comparison whose sides stay within this share of their size is rounding noise.
 NOISE = 2 * EPSILON
+# An integrated value that tends to a threshold may pass it by so many times that.
+ASYMPTOTE = 16.0
 # The share of the time since a search began below which it looks for no window.
 FINEST = 1e-12
 

@@ -90,6 +90,10 @@ def test_rounding_noise_does_not_shrink_the_step(variables, equations):
         ("1 / (1 + (u / 0.001) ** 8)", 0.002 * (math.pi / 8) / math.sin(math.pi / 8)),
         ("tanh(1e4 * u) - tanh(1e4 * (u - 0.001))", 0.002),
         ("1 / cosh(1000 * u)", 0.001 * math.pi),
+        ("1e-12 / (u * u + 1e-6) ** 2", 0.001 * math.pi / 2),
+        ("(1 + (u / 0.001) ** 2) ** (-4)", 0.001 * 5 * math.pi / 16),
+        ("2 ** (-(u / 0.001) ** 2)", 0.001 * math.sqrt(math.pi / math.log(2))),
+        ("cos(u / 40) ** 2000000", 40 * math.sqrt(2 * math.pi / 2e6)),
     ],
 )
 def test_a_smooth_pulse_after_a_long_calm_is_not_stepped_over(shape, area):
@@ -263,3 +267,47 @@ def test_a_wave_that_sets_out_along_a_chain_is_no_reason_to_warn():
     for _ in range(30):
         tank = world.create("Tank", up=tank)
     assert world.run(600)["Tank"].n.tolist() == pytest.approx([1 / 0.28] * 30)
+
+
+@pytest.mark.parametrize(
+    "rate", ["1 / (time - 1.25)", "tan(time + pi / 2 - 1.25)", "1 + 1e-12 / (time - 1.25) ** 2"]
+)
+def test_no_step_passes_over_a_pole(rate):
+    with pytest.raises(SimulationError, match="to follow x") as caught:
+        flow("x", f"x' = {rate}").run(3)
+    assert caught.value.time == pytest.approx(1.25)
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"), [("(u * u - 1) / (u - 1)", 4), ("1 / sqrt(abs(u - 1))", 4)]
+)
+def test_a_divisor_may_pass_zero_where_the_solution_goes_on(rate, area):
+    world = flow("x, u := 1e-7", f"u' = 1; x' = {rate}")
+    assert world.run(2).globals["a"].x == pytest.approx(area, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+def test_what_dies_down_by_200_orders_comes_back(method):
+    world = flow("x := 1", "x' = x * time - 30 * x", method=method)
+    assert world.run(60).globals["a"].x == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("equation", "guard"),
+    [
+        ("0.3 * (20 - x)", "x <= 20"),
+        ("1e5 * (20 - x)", "x < 20"),
+        ("-x", "x < 0"),
+        ("-1e6 * x", "x < 0"),
+    ],
+)
+def test_a_value_that_tends_to_a_threshold_does_not_cross_it(equation, guard):
+    body = f"""output continuous number x := 90; discrete p {{ x' = {equation} }}, q;
+        transition p -> q when {guard}"""
+    assert single(body, record=False).run(2000).transitions.empty
+
+
+def test_a_guard_on_a_high_power_is_seen():
+    body = "discrete p, q; transition p -> q when time > 9 and sin(time) ** 20000 > 0.5"
+    right = 3 * math.pi + math.asin(0.5**5e-5)
+    assert times(single(body).run(100)) == pytest.approx([right])

@@ -11,16 +11,18 @@ from shift_nb.engine.analysis.memory_layout import Group
 from shift_nb.engine.analysis.model_info import ModelInfo
 from shift_nb.engine.codegen.reads import Reads
 from shift_nb.engine.codegen.source import default
-from shift_nb.engine.kernel.state.kernel import Perturbation
+from shift_nb.engine.kernel.state.kernel import Argument, Perturbation
 
 RENAMED = {"pow": "power", "round": "rint", "rem": "fmod", "min": "least", "max": "most"}
 # What changes sign where a function has a pole or a jump, or ends; or nears zero at its kink.
 EDGES = {"tan": "cos({0})", "asin": "1.0 - {0} * {0}", "acos": "1.0 - {0} * {0}"}
 EDGES |= {"hypot": "{0} * {0} + {1} * {1}"}
 EDGES |= dict.fromkeys(("sqrt", "pow", "log", "log10", "atan2"), "{0}")
-# Functions that a long step could see no sign of, and whether each is periodic.
-PACED = {"sin": True, "cos": True, "tan": True, "exp": False, "tanh": False, "atan": False}
-PACED |= {"cosh": False}
+# Functions that a long step could see no sign of, and what their argument is like.
+PACED = dict.fromkeys(("sin", "cos", "tan"), Argument.ANGLE)
+PACED |= dict.fromkeys(("exp", "tanh", "atan", "cosh"), Argument.EXPONENT)
+# A higher power than this is like an exponential.
+STEEP = 8
 ORDERS = {">": ("above", False), ">=": ("at_least", False), "<": ("above", True)}
 ORDERS |= {"<=": ("at_least", True)}
 
@@ -89,12 +91,20 @@ class Numbers(Reads):
     def _divisor(self, text: str, node: Expression) -> str:
         if self.watching.edges and self.is_switch(node):
             self.held("above", text, "0.0")
-        elif isinstance(node, typed.Arithmetic) and set(node.operators) == {"+"}:
-            # As in 1 / (1 + u * u), which is a pulse where u passes zero.
-            floors = [e.value for e in node.operands if isinstance(e, typed.Constant) and e.value]
-            if floors and self.is_switch(node):
-                self.leave_if(f"pace(k, o, mode, {text} / {floors[0]!r}, False)")
+        if self.watching.sliding and self.is_switch(node):
+            self._pace(text, Argument.DIVISOR)
         return text
+
+    def _pace(self, text: str, kind: Argument) -> None:
+        self.leave_if(f"pace(k, o, mode, {text}, {int(kind)})")
+
+    def _pace_power(self, node: typed.Builtin, base: str, exponent: str) -> None:
+        match node.arguments[1]:
+            case typed.Constant(value=float() as value) if 0 <= value <= STEEP:
+                return
+        if self.is_switch(*node.arguments):
+            self._pace(f"{base} if {exponent} < 0.0 else 1.0", Argument.DIVISOR)
+            self._pace(f"{exponent} * log(max(abs({base}), 1e-3))", Argument.EXPONENT)
 
     def logic(self, node: typed.Logic) -> str:
         result = self.temporary(self.value(node.operands[0]))
@@ -142,7 +152,9 @@ class Numbers(Reads):
     def _held_function(self, node: typed.Builtin, x: str, rest: list[str]) -> str | None:
         name = node.name
         if name in PACED and self.is_switch(node.arguments[0]):
-            self.leave_if(f"pace(k, o, mode, {x}, {PACED[name]})")
+            self._pace(x, PACED[name])
+        if name == "pow":
+            self._pace_power(node, x, *rest)
         watched = node.arguments if name == "hypot" else node.arguments[:1]
         if name in EDGES and self.watching.edges and self.is_switch(*watched):
             self.held("above", EDGES[name].format(x, *rest), "0.0")

@@ -7,6 +7,7 @@ from typing import Any
 
 from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Definition, Pace
+from shift_nb.engine.analysis.expression_traits import has_factor
 from shift_nb.engine.analysis.memory_layout import Group, Shape, Slot
 from shift_nb.engine.codegen import flows, grid_loops, transitions
 from shift_nb.engine.codegen.columns import column_loops
@@ -185,6 +186,8 @@ class TypeLinker:
         tables.fill_variables(
             state.clocks, (s for s in dependence.rates[group] if s not in integrated)
         )
+        rates = dependence.rates[group]
+        tables.fill(state.proportional, (has_factor(rates[s], s.variable) for s in integrated))
         state.exposed = any(slot.exposed for slot in integrated)
         pace = max(dependence.pace(group, rate) for rate in dependence.rates[group].values())
         state.rates = routine = self._routine(Role.RATES, pace, code)

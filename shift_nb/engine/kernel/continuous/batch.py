@@ -19,6 +19,7 @@ from shift_nb.engine.kernel.state.kernel import Cause, Failure, Kernel, Method, 
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import add_row, copy, resize
 from shift_nb.engine.subset.types import Array, inline
+from shift_nb.engine.tolerances import UNDERFLOW
 
 FAILURE_WORDS = Failure.word_count
 
@@ -62,6 +63,8 @@ def gather(k: Kernel) -> None:
             change = change_at(terms, s)
             start[first + j] = terms[0] + change
             low[first + j] = rounding_of_sum(terms[0], change)
+            if abs(start[first + j]) < UNDERFLOW and c.state.proportional[j]:
+                start[first + j], low[first + j] = 0.0, 0.0
             variable = k.variables[integrated[j].number]
             variable.peak = max(variable.peak, abs(start[first + j]))
 
@@ -71,6 +74,7 @@ def begin_attempt(k: Kernel) -> None:
     for m in range(len(batch.members)):
         member = batch.members[m]
         member.error, member.roughness, member.faulty, member.stiff = 0.0, 0.0, False, False
+        member.pole = False
     batch.faulty = False
     # RK4 gives the numbers that it always has, and so holds no switch.
     evaluation.mode = Mode.FREE if k.options.method == Method.RK4 else Mode.HOLD

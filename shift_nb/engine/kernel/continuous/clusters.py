@@ -173,7 +173,7 @@ def _has_strayed(k: Kernel, member: Member, h: float) -> bool:
         trial_terms(k, member.first + i, trial)
         change = max(abs(old[2]) + abs(old[3]), abs(trial[2]) + abs(trial[3]))
         size = max(abs(trial[0]), abs(trial[0] + trial[2]))
-        allowed = tolerance(k, size, change, k.variables[integrated[i].number].peak)
+        allowed = tolerance(k, c.state, i, size, change)
         if k.options.method == Method.RK4:
             # Its steps are only as good as dt makes them.
             allowed = max(allowed, abs(row(k, Row.ERROR)[member.first + i]) / (span * span * span))

@@ -10,6 +10,7 @@ from shift_nb.engine.kernel.clock import between, instant_at
 from shift_nb.engine.kernel.continuous.margins import (
     Course,
     course,
+    has_levelled_off,
     is_noise,
     noise_of,
     take,
@@ -32,7 +33,7 @@ from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import EPSILON, INFINITY
 from shift_nb.engine.subset.memory import add_row, push, resize, word_of, zero
 from shift_nb.engine.subset.types import inline
-from shift_nb.engine.tolerances import CHATTER, FINEST
+from shift_nb.engine.tolerances import ASYMPTOTE, CHATTER, FINEST
 
 # Observers are sampled together, so many at a time, since they share definitions.
 TOGETHER = 256
@@ -95,7 +96,7 @@ def _sample_stretch(k: Kernel, observer: Observer, low: float, high: float, pace
     )
 
 
-def _judge_stretch(k: Kernel) -> bool:
+def _judge_stretch(k: Kernel, observer: Observer, whole_step: bool) -> bool:
     """Sets the allowances for noise. Returns whether every margin is clear, or crosses once."""
     crossings, samples = k.crossings, k.crossings.samples
     count, plain = len(samples[0].margins), True
@@ -103,6 +104,7 @@ def _judge_stretch(k: Kernel) -> bool:
         plain &= len(samples[third].margins) == count and not samples[third].broken
     resize(k, crossings.allowances, count >> 1)
     whole = plain
+    tending = whole_step and observer.routine.moving and not observer.routine.feeds_rates
     for i in range(count >> 1):
         crossings.allowances[i] = 0.0
         if whole:
@@ -110,6 +112,8 @@ def _judge_stretch(k: Kernel) -> bool:
             band = noise_of(samples[0], samples[3], 2 * i) + noise
             if is_noise(k, 2 * i, band):
                 crossings.allowances[i] = 2.0 * band
+            elif tending and has_levelled_off(k, 2 * i, ASYMPTOTE * band):
+                crossings.allowances[i] = 2.0 * ASYMPTOTE * band
             elif course(k, 2 * i, noise) == Course.DOUBTFUL:
                 plain = False
     return plain
@@ -175,7 +179,7 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
             )
             forgive(k)
             continue
-        plain, first = _judge_stretch(k), 0
+        plain, first = _judge_stretch(k, observer, not cuts), 0
         while first < 4 and not has_flipped(k, samples[first]):
             first += 1
         if first == 0:

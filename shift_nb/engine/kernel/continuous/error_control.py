@@ -8,14 +8,18 @@ from shift_nb.engine.kernel.evaluation.paths import scatter
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
+from shift_nb.engine.kernel.state.model import State
 from shift_nb.engine.subset.arithmetic import EPSILON, power
 from shift_nb.engine.subset.memory import zero
 from shift_nb.engine.subset.types import inline
 from shift_nb.engine.tolerances import (
+    DEEP_TOLERANCE,
     LEAST_CHANGES,
     LONGEST_STEP_IN_USED,
     MOST_CHANGES,
+    NEAR_POLE,
     NEGLIGIBLE,
+    POLE_NOISE,
     ROUNDING,
     TINY,
 )
@@ -29,35 +33,44 @@ NOISE_LINKS = 3
 
 
 @inline
-def tolerance(k: Kernel, size: float, change: float, peak: float) -> float:
-    """For a variable of this size, which changes so much in the step."""
+def tolerance(k: Kernel, state: State, i: int, size: float, change: float) -> float:
+    """For the state's ith integrated variable, of this size, which changes so much in the step."""
     options = k.options
     if options.atol >= 0.0:
         return options.atol + max(options.rtol, EPSILON) * size
-    scale = max(min(size, MOST_CHANGES * change), max(LEAST_CHANGES * change, NEGLIGIBLE * peak))
-    return max(options.rtol * scale, ROUNDING * size) + TINY
+    scale = max(min(size, MOST_CHANGES * change), LEAST_CHANGES * change)
+    floor = options.rtol * NEGLIGIBLE * k.variables[state.integrated[i].number].peak
+    if state.proportional[i]:
+        floor = min(floor, DEEP_TOLERANCE * size)
+    return max(max(options.rtol * scale, floor), ROUNDING * size) + TINY
 
 
-def weigh_errors(k: Kernel, shortest: bool) -> float:
+def weigh_errors(k: Kernel, h: float, first_try: float) -> float:
     """Set each member's error from the rows ERROR and NOISE, and return the largest.
 
-    In the `shortest` of steps a variable is held only to its peak. One that sets out from rest, as
+    In the shortest of steps a variable is held only to its peak. One that sets out from rest, as
     t ** 6 does, has the same relative error in a step of any length.
     """
     start, errors, noise = row(k, Row.START), row(k, Row.ERROR), row(k, Row.NOISE)
     change, bow, largest = row(k, Row.TERMS), row(k, Row.TERMS + 1), 0.0
+    shortest = h <= max(instant_at(k, k.now.high), 1e-9 * first_try)
+    near_pole = h <= NEAR_POLE * k.now.high
     for m in range(len(k.batch.members)):
         member = k.batch.members[m]
         state, worst = member.component.state, 0.0
         for i in range(len(state.integrated)):
             j, peak = member.first + i, k.variables[state.integrated[i].number].peak
             size = max(abs(start[j]), abs(start[j] + change[j]))
-            allowed = tolerance(k, size, abs(change[j]) + abs(bow[j]), peak)
+            allowed = tolerance(k, state, i, size, abs(change[j]) + abs(bow[j]))
             if shortest:
                 allowed = max(allowed, k.options.rtol * peak)
                 if start[j] == 0.0 and row(k, Row.START_RATE)[j] == 0.0:
                     continue
             error = abs(errors[j]) - noise[j]
+            noisy = peak > 0.0 and min(noise[j], abs(errors[j])) > POLE_NOISE * max(size, peak)
+            # A jump inside a Python function looks the same, and is no pole.
+            if near_pole and noisy and not state.rates.calls_python:
+                error, member.pole = abs(errors[j]), True
             if not error <= worst * allowed:
                 worst, member.worst = min(1e30, error / allowed), i
         rough = member.roughness * member.roughness
@@ -71,20 +84,14 @@ def weigh_errors(k: Kernel, shortest: bool) -> float:
 def judge(k: Kernel, h: float, first_try: float) -> bool:
     """For an explicit step. Errors that rounding explains are no reason to shorten it."""
     zero(row(k, Row.NOISE), k.batch.size)
-    shortest = is_shortest(k, h, first_try)
     # Noise passes from a rate to its variable, and from there to the next rate: v' to x' = v.
     for _ in range(NOISE_LINKS):
-        if weigh_errors(k, shortest) <= 1.0 or k.batch.faulty or not _may_be_noise(k):
+        if weigh_errors(k, h, first_try) <= 1.0 or k.batch.faulty or not _may_be_noise(k):
             return False
         if measure_noise(k, h):
             return True
-    weigh_errors(k, shortest)
+    weigh_errors(k, h, first_try)
     return False
-
-
-@inline
-def is_shortest(k: Kernel, h: float, first_try: float) -> bool:
-    return h <= max(instant_at(k, k.now.high), 1e-9 * first_try)
 
 
 def _may_be_noise(k: Kernel) -> bool:

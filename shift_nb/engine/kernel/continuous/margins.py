@@ -107,6 +107,15 @@ def is_noise(k: Kernel, j: int, band: float) -> bool:
 
 
 @inline
+def has_levelled_off(k: Kernel, j: int, band: float) -> bool:
+    """At zero, as when a value tends to its threshold and only rounding would take it across."""
+    samples = k.crossings.samples
+    a, b = samples[0].margins[j], samples[1].margins[j]
+    c, d = samples[2].margins[j], samples[3].margins[j]
+    return min(a, b) >= -band and max(abs(c), abs(d)) <= band
+
+
+@inline
 def course(k: Kernel, j: int, noise: float) -> int:
     samples = k.crossings.samples
     a, b = samples[0].margins[j], samples[1].margins[j]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from shift_nb.engine.kernel.clock import instant_at
 from shift_nb.engine.kernel.continuous.batch import repeat_step_failure, row
 from shift_nb.engine.kernel.continuous.error_control import (
-    is_shortest,
     judge,
     propose,
     step_factor,
@@ -48,7 +47,7 @@ def _attempt_implicit(k: Kernel, h: float, first_try: float) -> int:
         return Convergence.DIVERGED
     convergence = k.model.implicit_step(k, word_of(h), h == first_try, 0, 0)
     if convergence == Convergence.CONVERGED:
-        weigh_errors(k, is_shortest(k, h, first_try))
+        weigh_errors(k, h, first_try)
     else:
         k.implicit.wide = not k.implicit.wide
         for m in range(len(k.batch.members)):
@@ -85,7 +84,7 @@ def take_step(k: Kernel, h: float, implicit: bool) -> float:
                 return _step_over_fault(k, min(first_try, instant))
             h *= 0.5 if k.options.method == Method.RK4 else 0.25
         elif worst.error > 1.0:
-            if h < SHORTEST_STEP * max(k.now.high, INSTANT_FLOOR):
+            if worst.pole or h < SHORTEST_STEP * max(k.now.high, INSTANT_FLOOR):
                 _collapse(k, worst, h)
                 return 0.0
             if not implicit:

@@ -9,14 +9,16 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.failure import fail
 from shift_nb.engine.kernel.state.components import Component, Mode, Observer
-from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Pacing
+from shift_nb.engine.kernel.state.kernel import Argument, Cause, Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import divide, finite, floor, least, mod, most, rint
 from shift_nb.engine.subset.memory import push, reserve
 from shift_nb.engine.subset.types import inline
 from shift_nb.engine.tolerances import (
+    DIVISOR_RISE,
     INVARIANT_ROUNDING,
     INVARIANT_SLACK,
     INVARIANT_SLACK_OF_BOUND,
+    NEAR_POLE,
     RANGE_SLACK,
     SWEEP,
     SWEEP_RELATIVE,
@@ -200,8 +202,8 @@ def watch_for_change(k: Kernel, observer: Observer, mode: int, word: int) -> Non
             _note_margin(k, 1.0, 0.0, held == float(word), 0)
 
 
-def pace(k: Kernel, observer: Observer, mode: int, x: float, periodic: bool) -> bool:
-    """Refuse a step in which the argument of sin, exp or the like moves enough to hide a pulse."""
+def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
+    """Refuse a step in which an argument of this kind moves far enough to hide a pulse."""
     if mode == Mode.FREE:
         return False
     evaluation, watch = k.evaluation, observer.watch
@@ -217,9 +219,16 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, periodic: bool) -> 
         return False
     start = watch.tape[cursor]
     watch.tape[cursor] = x if evaluation.pacing == Pacing.FOLLOW else start
-    roughness = abs(x - start) / (
-        TURN if periodic else SWEEP + SWEEP_RELATIVE * min(abs(x), abs(start))
-    )
+    if kind == Argument.DIVISOR:
+        # One that passes or touches zero must be let through in the end.
+        ratio = divide(x, start)
+        if not (ratio > 0.0 and finite(ratio)) or evaluation.offset <= NEAR_POLE * k.now.high:
+            return False
+        roughness = min(4.0, (ratio - 1.0) / DIVISOR_RISE if ratio > 1.0 else 2.0 - 2.0 * ratio)
+    elif kind == Argument.ANGLE:
+        roughness = abs(x - start) / TURN
+    else:
+        roughness = abs(x - start) / (SWEEP + SWEEP_RELATIVE * min(abs(x), abs(start)))
     if not finite(roughness):
         return False
     evaluation.roughness = max(evaluation.roughness, roughness)

@@ -193,8 +193,8 @@ def _correct(k: Kernel) -> float:
     start, noise, norm = row(k, Row.START), row(k, Row.NOISE), 0.0
     for m in range(len(k.batch.members)):
         member = k.batch.members[m]
-        integrated = member.component.state.integrated
-        for i in range(len(integrated)):
+        state = member.component.state
+        for i in range(len(state.integrated)):
             j, largest, moved = member.first + i, 0.0, 0.0
             for stage in range(STAGES):
                 correction = 0.0
@@ -205,8 +205,7 @@ def _correct(k: Kernel) -> float:
                 changes[stage * size + j] += correction
                 largest += abs(correction)
                 moved = max(moved, abs(changes[stage * size + j]))
-            peak = k.variables[integrated[i].number].peak
-            allowed = tolerance(k, max(abs(start[j]), moved), moved, peak) + noise[j]
+            allowed = tolerance(k, state, i, max(abs(start[j]), moved), moved) + noise[j]
             if not largest <= float(STAGES) * norm * allowed:
                 norm = largest / (float(STAGES) * allowed) if largest < INFINITY else INFINITY
     return norm

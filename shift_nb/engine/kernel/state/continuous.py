@@ -124,6 +124,7 @@ class Member(Struct):
     roughness: float
     faulty: bool
     stiff: bool
+    pole: bool  # its rate is too steep for the rounding of time
 
 
 class Batch(Struct):

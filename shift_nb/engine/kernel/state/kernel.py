@@ -67,6 +67,12 @@ class Pacing(IntEnum):
     FOLLOW = 3  # compare, and note for next time
 
 
+class Argument(IntEnum):
+    ANGLE = 0
+    EXPONENT = 1
+    DIVISOR = 2
+
+
 class Perturbation(Struct):
     """The sums in a flow take turns to multiply a term by one of these. They are 1, except while
     rounding noise is measured.

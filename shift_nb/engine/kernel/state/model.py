@@ -155,6 +155,7 @@ class State(Struct):
     readers: Rows[Readers]  # by a variable's index
     integrated: Vector[Variable]
     offsets: Vector[int]  # of the integrated variables
+    proportional: Vector[int]  # for each, whether its rate has it as a factor
     clocks: Vector[Variable]
     # Loops over all members, for RK4 on the grid.
     passes: Vector[Pass]
