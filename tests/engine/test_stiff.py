@@ -114,3 +114,18 @@ def test_a_stiff_chain_costs_in_proportion_to_its_length():
         return counted()
 
     assert work(1000) < 20 * work(100)
+
+
+def test_a_tight_tolerance_does_not_hide_stiffness():
+    assert single(ROBERTSON, record=False, rtol=1e-12).run(40).statistics["steps"] < 5000
+
+
+def test_one_stiff_components_event_leaves_the_steps_of_the_others_alone():
+    def steps_each(n):
+        source = f"""type A {{ output continuous number x, y; number k;
+          flow default {{ x' = 1e6 * (y - x); y' = cos(time + k) - y }};
+          transition default -> default when after(0.5 + frac(k * 0.618034)) do {{ y := 0 }} }}
+        global set(A) crowd := {{create(A, k := i) : i in [1 .. {n}]}};"""
+        return world_of(source, record=False).run(2).statistics["steps"] / n
+
+    assert steps_each(100) < 3 * steps_each(1)

@@ -78,24 +78,25 @@ def _is_explicit(k: Kernel, c: Component) -> bool:
 def _choose_length(k: Kernel) -> float:
     """The one that makes the steps of the window and of the faster components cheapest."""
     longest, count, buckets = 0.0, 0.0, k.stepper.buckets
-    shortest = ENDLESS
+    shortest, explicit = ENDLESS, False
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
-            count += 1.0
-            if _is_explicit(k, c):
-                longest, shortest = max(longest, c.motion.step), min(shortest, c.motion.step)
+            count, explicit = count + 1.0, explicit or _is_explicit(k, c)
+            longest, shortest = max(longest, c.motion.step), min(shortest, c.motion.step)
+    if not explicit:
+        return ENDLESS
     if shortest >= 0.7 * longest:
         return shortest
-    # For each octave, its shortest step and the sum of its members' steps per second.
+    # For each octave, its shortest step and the sum of its members' steps per second. The stiff
+    # count too, since the window's end cuts their steps short.
     resize(k, buckets, 2 * OCTAVES)
     zero(buckets.storage, 2 * OCTAVES)
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
-            if _is_explicit(k, c):
-                step = c.motion.step
-                i = 2 * max(0, OCTAVES - 1 - ((word_of(longest) - word_of(step)) >> 52))
-                buckets[i] = min(buckets[i], step) if buckets[i] > 0.0 else step
-                buckets[i + 1] += 1.0 / step
+            step = c.motion.step
+            i = 2 * max(0, OCTAVES - 1 - ((word_of(longest) - word_of(step)) >> 52))
+            buckets[i] = min(buckets[i], step) if buckets[i] > 0.0 else step
+            buckets[i + 1] += 1.0 / step
     best, least, faster = shortest, count / shortest, 0.0
     for octave in range(OCTAVES):
         step = buckets[2 * octave]

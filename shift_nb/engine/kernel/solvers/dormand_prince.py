@@ -5,6 +5,7 @@ from __future__ import annotations
 from shift_nb.engine.kernel.continuous.batch import begin_attempt, check_result, evaluate, row
 from shift_nb.engine.kernel.state.continuous import Row
 from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.subset.arithmetic import power
 from shift_nb.engine.subset.types import Array, inline
 from shift_nb.engine.tolerances import ROUNDING, STIFF_PRODUCT, TINY
 
@@ -78,10 +79,13 @@ def _test_stiffness(k: Kernel, h: float) -> None:
     """The last two stages are at one time, so their differences show the largest eigenvalue."""
     size, stages, start = k.batch.size, row(k, Row.START_RATE), row(k, Row.START)
     before, changes = row(k, Row.ERROR), row(k, Row.NOISE)
+    # A tighter tolerance than the default shortens all steps, whatever limits them.
+    tightness = max(1e-5, 1e8 * k.options.rtol)
+    limit = STIFF_PRODUCT * power(tightness, 1.0 / ORDER) if tightness < 1.0 else STIFF_PRODUCT
     for m in range(len(k.batch.members)):
         member, rates, values = k.batch.members[m], 0.0, 0.0
         for j in range(member.first, member.first + len(member.component.state.offsets)):
             scale = 1.0 / (abs(changes[j]) + ROUNDING * abs(start[j]) + TINY)
             rates = max(rates, scale * abs(stages[6 * size + j] - stages[5 * size + j]))
             values = max(values, scale * abs(changes[j] - before[j]))
-        member.stiff = h * rates > STIFF_PRODUCT * values
+        member.stiff = h * rates > limit * values
