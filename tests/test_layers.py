@@ -36,7 +36,7 @@ ENGINE_LAYERS = [
     {"kernel.recording"},
     {"kernel.discrete", "kernel.continuous.batch"},
     {"kernel.continuous.error_control"},
-    {"kernel.solvers"},
+    {"kernel.solvers", "kernel.location"},
     {"kernel.continuous"},
     {"kernel.run", "kernel.access", "kernel.revival"},
     {"kernel.entries"},

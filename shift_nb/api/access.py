@@ -91,7 +91,7 @@ def changes_of_counts(world: World, name: str) -> pd.DataFrame:
 def thinning(world: World) -> int:
     """The n for which the recording now keeps every nth sample. It doubles at each full budget."""
     recorder = world._simulation.recorder
-    return recorder.stride if recorder else 1
+    return recorder.thinning if recorder else 1
 
 
 def last_transitions(world: World, count: int) -> pd.DataFrame:

@@ -26,7 +26,6 @@ from shift_nb.engine.kernel.continuous.grid import (
 )
 from shift_nb.engine.kernel.continuous.settling import look_ahead, settle_all
 from shift_nb.engine.kernel.continuous.sliding import note_flip
-from shift_nb.engine.kernel.continuous.ties import take_in_ties
 from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
 from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
 from shift_nb.engine.kernel.discrete.collector import collect
@@ -41,6 +40,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN, restart
 from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
 from shift_nb.engine.kernel.failure import forgive, poll
+from shift_nb.engine.kernel.location.ties import take_in_ties
 from shift_nb.engine.kernel.recording import (
     announce,
     close_jumps,

@@ -21,7 +21,7 @@ TIME, SIDE, ID, STATE, VARIABLES = range(5)
 
 
 class Samples(Chunks):
-    """A chunk's first word is the stride that its ticks count in."""
+    """A chunk's first word is the thinning that was in force when its ticks were counted."""
 
     def __init__(self, recorder: Recorder, table: Table, width: int) -> None:
         super().__init__(table, max(256, min(LARGEST_CHUNK, recorder.budget // 512)))
@@ -34,11 +34,11 @@ class Samples(Chunks):
 
     def go_on_with_room(self, words: int) -> None:
         super().make_room(words + 1)
-        self.table.chunk[0], self.table.used = self.recorder.stride, 1
+        self.table.chunk[0], self.table.used = self.recorder.thinning, 1
 
     def thinned(self, chunk: Words) -> Words:
-        """Its rows, with the ticks in the present stride."""
-        rows, factor = chunk[1:].reshape(-1, self.width), self.recorder.stride // int(chunk[0])
+        """Its rows, thinned and counted as is now in force."""
+        rows, factor = chunk[1:].reshape(-1, self.width), self.recorder.thinning // int(chunk[0])
         if factor > 1:
             ticks = rows[:, 0] >> TICK_SHIFT
             rows = rows.compress(ticks % min(factor, 1 << TICK_SHIFT) == 0, axis=0)
@@ -68,7 +68,8 @@ class Recorder:
             chunks.add(each)
 
     @property
-    def stride(self) -> int:
+    def thinning(self) -> int:
+        """The n for which every nth sample is kept."""
         return round(self.state.every / self.every)
 
     def jump_rows(self, shape: Shape) -> Iterator[Words]:
@@ -84,26 +85,26 @@ class Recorder:
         return map(self.samples[shape].thinned, self.samples[shape].parts())
 
     def keep_to_budget(self) -> bool:
-        """Returns whether the stride has grown."""
+        """Returns whether the thinning has grown."""
         # Jumps are never dropped, and must not crowd out the samples altogether.
         room = max(self.budget - _bytes(self.jumps.values()), self.budget // 4)
-        excess, before = _bytes(self.samples.values()) - room, self.stride
+        excess, before = _bytes(self.samples.values()) - room, self.thinning
         # Old chunks are thinned only as their memory is needed, which spreads the cost.
         while excess > 0:
-            stride = self.stride
+            thinning = self.thinning
             for samples in self.samples.values():
                 for i, chunk in enumerate(samples.sealed):
-                    if excess > 0 and chunk[0] < stride:
-                        samples.sealed[i] = np.append(stride, samples.thinned(chunk))
+                    if excess > 0 and chunk[0] < thinning:
+                        samples.sealed[i] = np.append(thinning, samples.thinned(chunk))
                         excess -= chunk.nbytes - samples.sealed[i].nbytes
                 samples.sealed = [chunk for chunk in samples.sealed if len(chunk) > 1]
             excess = _bytes(self.samples.values()) - room
             if excess > 0:
-                self._double_stride()
-        return self.stride != before
+                self._thin_further()
+        return self.thinning != before
 
-    def _double_stride(self) -> None:
-        if self.stride == 1:
+    def _thin_further(self) -> None:
+        if self.thinning == 1:
             self.host.notices.append(
                 f"The recording has reached its budget of {self.budget / 2**20:.3g} MB, so regular "
                 "samples are being thinned out; every jump is kept. Give record= a longer "

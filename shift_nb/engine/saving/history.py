@@ -56,7 +56,7 @@ def write_history(sim: Simulation, writer: Writer, store: Store) -> dict[str, An
         "births": store(births),
     }
     if recorder := sim.recorder:
-        saved |= {"tick": recorder.state.tick, "stride": recorder.stride, "types": {}}
+        saved |= {"tick": recorder.state.tick, "thinning": recorder.thinning, "types": {}}
         for shape in sim.layout.all_shapes:
             saved["types"][type_name(shape)] = _write_type(sim, recorder, shape, writer, store)
     return saved
@@ -141,9 +141,9 @@ def read_history(sim: Simulation, saved: dict[str, Any], reader: Reader, fetch: 
     recorder, versions = sim.recorder, list[int]()
     if not recorder:
         return
-    if saved["stride"] < 1 or saved["tick"] < 1:
+    if saved["thinning"] < 1 or saved["tick"] < 1:
         raise ValueError("the samples are numbered wrongly")
-    recorder.state.tick, recorder.state.every = saved["tick"], recorder.every * saved["stride"]
+    recorder.state.tick, recorder.state.every = saved["tick"], recorder.every * saved["thinning"]
     for name, part in saved["types"].items():
         shape = shape_named(sim, name)
         recorded, sampled = recorder.recorded[shape], recorder.sampled[shape]
@@ -161,7 +161,7 @@ def read_history(sim: Simulation, saved: dict[str, Any], reader: Reader, fetch: 
         recorder.jumps[shape].go_on_from([rows.ravel() for rows in tables])
         order = [0, *(1 + part["sampled"].index(slot.name) for slot in sampled)]
         chunks = (_table(fetch(n), 1 + len(part["sampled"]))[:, order] for n in part["samples"])
-        recorder.samples[shape].go_on_from([np.append(recorder.stride, rows) for rows in chunks])
+        recorder.samples[shape].go_on_from([np.append(recorder.thinning, rows) for rows in chunks])
     recorder.versions.go_on_from([np.array(versions, np.int64)])
     recorder.state.version_words = len(versions)
 

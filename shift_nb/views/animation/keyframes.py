@@ -123,14 +123,14 @@ class Recording:
         ]
         scene.crowd = self._crowd([trace for trace, _ in traces])
         traces, hover = self._budget_components(traces, budget)
-        stride = math.ceil(sum(len(rows) for rows, _ in traces) / MOST_ROWS)
+        nth = math.ceil(sum(len(rows) for rows, _ in traces) / MOST_ROWS)
         edges = [
             edge
             for layer, (rows, _) in zip(scene.layers, traces, strict=True)
             for edge in _edges(layer, rows)
         ]
         self.edges = self._budget_edges(edges, budget / 4)
-        traces = [(_every(stride, rows), gone) for rows, gone in traces]
+        traces = [(_every(nth, rows), gone) for rows, gone in traces]
         drawn = [scene.columns(index, rows) for index, (rows, _) in enumerate(traces)]
         self.histories = [
             self._history(layer, rows, columns, gone, hover)
@@ -183,15 +183,15 @@ class Recording:
             values += len(layer.level) + 2 * (layer.shape == "pendulum")
             needed += len(gone) * (COMPONENT_BYTES + VALUE_BYTES * values)
             wanted += len(gone) * VALUE_BYTES * len(layer.hover)
-        stride = math.ceil(needed / (0.7 * budget))
-        if stride <= 1:
+        nth = math.ceil(needed / (0.7 * budget))
+        if nth <= 1:
             return traces, needed + wanted <= 0.7 * budget
-        self.notes.append(f"Only one component in {stride} is shown.")
+        self.notes.append(f"Only one component in {nth} is shown.")
         kept = []
         for rows, gone in traces:
             ids = rows["id"].to_numpy()
             first = _first(ids)
-            shown = (np.arange(len(gone)) % stride == 0) | (ids[first] == self.scene.follow)
+            shown = (np.arange(len(gone)) % nth == 0) | (ids[first] == self.scene.follow)
             kept.append((rows[shown[np.cumsum(first) - 1]], gone[shown]))
         return kept, False
 
@@ -372,12 +372,12 @@ def _read(
     return rows, exits.reindex(ids[_first(ids)], fill_value=np.inf).to_numpy(dtype=float)
 
 
-def _every(stride: int, rows: pd.DataFrame) -> pd.DataFrame:
-    """One row in `stride`, and both ends of every life and of every jump."""
-    if stride <= 1:
+def _every(nth: int, rows: pd.DataFrame) -> pd.DataFrame:
+    """One row in `nth`, and both ends of every life and of every jump."""
+    if nth <= 1:
         return rows
     breaks = _first(rows["id"].to_numpy()) | (np.diff(rows["time"].to_numpy(), prepend=-1) == 0)
-    kept = breaks | np.roll(breaks, -1) | (np.arange(len(rows)) % stride == 0)
+    kept = breaks | np.roll(breaks, -1) | (np.arange(len(rows)) % nth == 0)
     return rows.take(np.flatnonzero(kept))
 
 

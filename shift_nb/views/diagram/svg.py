@@ -39,7 +39,7 @@ TEXT_STYLES = {
 
 @dataclass
 class _Text:
-    """`details` are the lines that a brief diagram keeps for the tooltip."""
+    """`details` are the lines that a compact diagram keeps for the tooltip."""
 
     lines: list[Line]
     details: list[Line] = field(default_factory=list)
@@ -75,11 +75,11 @@ def state_diagram(
     names = [state.name for state in component_type.states]
     if lit is not None and lit not in names:
         raise unknown(f"{component_type.name} has no state", lit, names)
-    brief = not complete and is_large(component_type)
-    graph, layout = _arranged(component_type, brief)
+    compact = not complete and is_large(component_type)
+    graph, layout = _arranged(component_type, compact)
     colors = palette.state_colors(program) if program else {}
     extent = f"{layout.width:.0f} {layout.height:.0f}"
-    scale = min(_scale_to_fit(layout), 1) if brief else 1
+    scale = min(_scale_to_fit(layout), 1) if compact else 1
     title = escape(f"State diagram of {component_type.name}")
     start = _point(layout.routes[-1][0])
     parts = [
@@ -107,13 +107,13 @@ def _scale_to_fit(layout: Layout) -> float:
     return min(SCREEN[0] / layout.width, SCREEN[1] / layout.height)
 
 
-def _graph(component_type: ComponentType, brief: bool) -> _Graph:
+def _graph(component_type: ComponentType, compact: bool) -> _Graph:
     graph = _Graph()
     *living, _ = component_type.states
     equations = {state.name: labels.equations(state) for state in living if not state.stop}
     first, *others = equations.values() or [[]]
     shared = set(first).intersection(*others) if others else set()
-    if brief or len(shared) * len(others) < 4:
+    if compact or len(shared) * len(others) < 4:
         shared = set()  # they are repeated in every state
     for state in living:
         own = [text for text in equations.get(state.name, ["stop"]) if text not in shared]
@@ -122,7 +122,7 @@ def _graph(component_type: ComponentType, brief: bool) -> _Graph:
             body += labels.wrap(f"invariant {labels.typed(state.invariant)}", "faint")
         lines = [Line(state.name, "name"), *([RULE, *body] if body else [])]
         graph.nodes.append(
-            _Node(lines[:1], body, state.name) if brief else _Node(lines, [], state.name)
+            _Node(lines[:1], body, state.name) if compact else _Node(lines, [], state.name)
         )
     if not living or any(t.target == "exit" for t in component_type.transitions):
         graph.nodes.append(_Node([Line("exit", "name")], state="exit"))
@@ -141,7 +141,7 @@ def _graph(component_type: ComponentType, brief: bool) -> _Graph:
             arrows.setdefault((source, target), []).append(transition)
     for ends, transitions in arrows.items():
         _, *lines = (line for t in transitions for line in (RULE, *labels.transition_lines(t)))
-        label = _Text(labels.event_lines(transitions), lines) if brief else _Text(lines)
+        label = _Text(labels.event_lines(transitions), lines) if compact else _Text(lines)
         graph.labels[ends] = label
 
     if shared:
@@ -169,20 +169,20 @@ def _size(lines: list[Line], padding: Size) -> Size:
 
 
 @lru_cache(maxsize=32)
-def _arranged(component_type: ComponentType, brief: bool) -> tuple[_Graph, Layout]:
+def _arranged(component_type: ComponentType, compact: bool) -> tuple[_Graph, Layout]:
     """Cached, since a dashboard asks again at every change of state."""
-    graph = _graph(component_type, brief)
+    graph = _graph(component_type, compact)
     sizes = [_size(node.lines, NODE_PADDING) for node in graph.nodes]
     arrows = [
         Arrow(ends[0], ends[1], _size(label.lines, LABEL_PADDING))
         for ends, label in graph.labels.items()
     ]
-    gap = 16 if brief else 30
+    gap = 16 if compact else 30
     layout = lay_out(sizes, arrows, sideways=True, gap=gap)
     if _scale_to_fit(layout) < 1:
         upright = lay_out(sizes, arrows, sideways=False, gap=gap)
         # A page scrolls downwards, so of two that are too large the narrower is better.
-        fitting = brief or _scale_to_fit(upright) >= 1
+        fitting = compact or _scale_to_fit(upright) >= 1
         layout = max(layout, upright, key=_scale_to_fit if fitting else lambda one: -one.width)
     return graph, layout
 

@@ -1,1 +1,1 @@
-"""The continuous phase: takes steps, and finds where comparisons change within them."""
+"""The continuous phase: takes steps, and gives each moving component a path to be read from."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_now
 from shift_nb.engine.kernel.continuous.batch import fail_unless_finite
-from shift_nb.engine.kernel.continuous.crossings import search_all
 from shift_nb.engine.kernel.continuous.grid import plan
 from shift_nb.engine.kernel.continuous.sliding import start_sliding
 from shift_nb.engine.kernel.continuous.window import is_window_due, step_all
@@ -13,6 +12,7 @@ from shift_nb.engine.kernel.evaluation.neighbours import settle_entries
 from shift_nb.engine.kernel.evaluation.observers import begin_settling, cell_of, end_settling
 from shift_nb.engine.kernel.evaluation.paths import restart
 from shift_nb.engine.kernel.failure import poll
+from shift_nb.engine.kernel.location.crossings import search_all
 from shift_nb.engine.kernel.state.components import Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Method
 from shift_nb.engine.kernel.state.model import Role

@@ -8,11 +8,11 @@ leaves it when one side lets go.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import instant_at
-from shift_nb.engine.kernel.continuous.crossings import measure_noise
-from shift_nb.engine.kernel.continuous.margins import noise_of, take
-from shift_nb.engine.kernel.continuous.roots import SPARE
 from shift_nb.engine.kernel.evaluation.observers import invalidate
 from shift_nb.engine.kernel.failure import fail, forgive, request
+from shift_nb.engine.kernel.location.crossings import measure_noise
+from shift_nb.engine.kernel.location.margins import noise_of, take
+from shift_nb.engine.kernel.location.roots import SPARE
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Sliding, Watch
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Pacing, Request

@@ -2,7 +2,7 @@
 
 When an observer is settled, each such *switch* is decided and the decision goes on its tape. Until
 then it is held, so that a step sees a smooth function. Its *margin* says how far it is from being
-decided otherwise, and `continuous/crossings.py` finds where that falls below zero.
+decided otherwise, and `location/crossings.py` finds where that falls below zero.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.continuous.margins import noise_of, take
+from shift_nb.engine.kernel.location.margins import noise_of, take
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Sample
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing

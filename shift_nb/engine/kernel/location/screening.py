@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.continuous.margins import (
+from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
+from shift_nb.engine.kernel.failure import forgive, halted, poll
+from shift_nb.engine.kernel.location.margins import (
     Course,
     begin_sample,
     course,
     direct_margins,
     measure,
 )
-from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
-from shift_nb.engine.kernel.failure import forgive, halted, poll
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Alarm, Sample, Watch
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing

@@ -7,7 +7,10 @@ clear of zero or crosses it just once.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, instant_at
-from shift_nb.engine.kernel.continuous.margins import (
+from shift_nb.engine.kernel.evaluation.paths import OVERRUN, scatter
+from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
+from shift_nb.engine.kernel.failure import forgive, halted
+from shift_nb.engine.kernel.location.margins import (
     Course,
     course,
     has_levelled_off,
@@ -15,7 +18,7 @@ from shift_nb.engine.kernel.continuous.margins import (
     noise_of,
     take,
 )
-from shift_nb.engine.kernel.continuous.roots import (
+from shift_nb.engine.kernel.location.roots import (
     PROBE,
     SAMPLES,
     bracket,
@@ -23,10 +26,7 @@ from shift_nb.engine.kernel.continuous.roots import (
     least_delay,
     linear_flip,
 )
-from shift_nb.engine.kernel.continuous.screening import LONGEST, follow_trends, screen
-from shift_nb.engine.kernel.evaluation.paths import OVERRUN, scatter
-from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
-from shift_nb.engine.kernel.failure import forgive, halted
+from shift_nb.engine.kernel.location.screening import LONGEST, follow_trends, screen
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Alarm
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Pacing

@@ -7,8 +7,8 @@ comparison that is only reached once another has flipped.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, set_later
-from shift_nb.engine.kernel.continuous.roots import least_delay
 from shift_nb.engine.kernel.failure import forgive
+from shift_nb.engine.kernel.location.roots import least_delay
 from shift_nb.engine.kernel.state.components import Mode, Result
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.subset.memory import push

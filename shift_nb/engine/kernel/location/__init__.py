@@ -1,0 +1,1 @@
+"""Event location: finds when each held switch flips along the paths, and sets a timer for then."""
