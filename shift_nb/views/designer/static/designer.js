@@ -125,6 +125,7 @@ class Designer {
     // Keys that move a handle add up from where it was, which any other change makes wrong.
     if (!["drag", "cancel", ...QUIET].includes(command.do)) this.plan.gesture = null;
     this.queue.push(command);
+    this.node.ariaBusy = true; // also while it waits behind a frame of traffic
     this.pump();
   }
 
