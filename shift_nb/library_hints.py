@@ -26,6 +26,11 @@ _NEEDS = {
     "Detector": "needs its section: create(Detector, section := ..., rxp := ...)",
     "Loop": "needs a detector whose period is above 0",
     "LocalWeather": "needs its section: create(LocalWeather, section := ...)",
+    "Roadside": "needs the global `architecture` to be $independent, $cooperative, $supported, "
+    "$assisted, $adaptable or $path",
+    "Planner": "needs `car := car`, and a fault that is nil, $radio, $sensor or $brakes",
+    "LinkController": "needs its section, and a controller on every section: "
+    "#include <smartahs/hierarchy/architectures> makes them",
     "Radar": "needs `car := car`, and a period above 0",
     "Actuator": "needs `car := car`, and lags above 0",
     "AutomatedVehicle": "needs a startLane in a section that has segments",

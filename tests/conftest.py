@@ -18,6 +18,7 @@ SLOW = (
     "tests/install/",
     "/test_against_simulator.py",
     "/test_crowds.py",
+    "/test_architectures.py",
     "/test_katy.py",
     "/test_kernel.py",
     "/test_navigation.py",

@@ -5,10 +5,12 @@
 15
 """
 
+from shift_nb.highway.flow.readings import travel_times
 from shift_nb.highway.merging.arrivals import random_arrivals
 from shift_nb.highway.merging.planner import optimal_plan
 from shift_nb.highway.merging.study import MergeStudy, merge_study
 from shift_nb.highway.road.builder import Road
+from shift_nb.highway.studies.architectures import two_routes, two_routes_road
 from shift_nb.highway.studies.diagrams import (
     detector_readings,
     fundamental_diagram,
@@ -30,4 +32,7 @@ __all__ = [
     "optimal_plan",
     "random_arrivals",
     "time_space_diagram",
+    "travel_times",
+    "two_routes",
+    "two_routes_road",
 ]

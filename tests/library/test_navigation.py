@@ -83,3 +83,12 @@ def test_two_who_want_each_others_lanes_both_get_there():
     road = Road(lanes=2).source(1, to="right").source(1, lane=1, to="left").straight(260)
     road.fork(Road().arc(50, 300, "right").sink("right"), length=0).straight(50).sink("left")
     assert measures(road.world().run(40))["exited"] == 2
+
+
+def test_the_head_of_a_queue_is_let_into_a_stream_with_no_gaps():
+    road = Road(lanes=2).source(3400).straight(900).section(1).straight(100).sink()
+    road.vehicles(20, at=500, spacing=7, speed=0, lane=1)
+    road.vehicles(30, at=880, spacing=29.6)
+    world = road.world(**GRID).run(120)
+    assert min(car.position for car in world.globals["road"].placed) > 990
+    assert measures(world)["crashed"] == 0

@@ -44,6 +44,14 @@ def test_a_detector_measures_a_regular_stream(world):
     assert (left.flow == 0).all() and left.speed.isna().all()
 
 
+def test_a_failed_detector_has_no_readings_for_those_periods():
+    world = ROAD.world(**GRID).run(25)
+    world.globals["road"].early.failed = True
+    world.run(20).globals["road"].early.failed = False
+    times = detector_readings(world.run(40)).groupby("detector").time.unique()
+    assert (list(times["early"]), list(times["late"])) == ([20, 80], [20, 40, 60, 80])
+
+
 def test_traffic_goes_round_a_block_while_it_lasts(world):
     flow = detector_readings(world).query("detector == 'late'").set_index(["time", "lane"]).flow
     assert list(flow[120]) == [900, 0]

@@ -16,6 +16,7 @@ from shift_nb.api.model import Model, compile_model
 from shift_nb.api.world import World
 from shift_nb.arguments import identifier, number, one_of, positive, whole
 from shift_nb.errors import ArgumentError, warn
+from shift_nb.highway.flow.world import flow_world
 from shift_nb.highway.opendrive import reader, writer
 from shift_nb.highway.road import branches, drawing, saving, shift_text
 from shift_nb.highway.road.calls import Calls, calls_of, recorded, replay
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from os import PathLike
     from pathlib import Path
 
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from shift_nb.highway.designer.widget import Designer
@@ -489,6 +491,32 @@ class Road:
         world = World(self.model(model), **{"dt": 0.1, **options})
         world.scene.update(scene_options(self))
         return world
+
+    def flow_world(
+        self,
+        demand: pd.DataFrame | str | PathLike[str] | None = None,
+        *,
+        detailed: tuple[float, float] | None = None,
+        driver: Drivers = None,
+        cell_length: float | None = None,
+        model: Model | None = None,
+        **options: Any,
+    ) -> World:
+        """A World of this road's flow model, which has densities in place of vehicles.
+
+        `demand` takes the place of the sources' own rates. It is a DataFrame or a CSV file with the
+        columns origin, destination and rate, and perhaps begins and ends; or a matrix of rates.
+        Between the two positions of `detailed` there are single vehicles.
+
+        `driver` sets the capacity: "cruise", "human", "platoon", or a mapping of those to shares.
+        By default it is the mix of the sources. `cell_length` is a hundredth of the road by
+        default, but from 100 to 1,000 m. `model` adds your own definitions, and the `options` are
+        those of `World`.
+
+        >>> world = Road(lanes=2).source(3000).straight(50_000).sink().flow_world().run(3600)
+        """
+        drivers = _drivers(driver)
+        return flow_world(self._plan, demand, detailed, drivers, cell_length, model, options)
 
     def backdrop(self) -> Backdrop:
         """The road's picture, for `world.animate(backdrop=...)`.

@@ -162,8 +162,4 @@ def _label(picture: Backdrop, plan: Plan, extent: tuple[float, float], on_the_ri
 
 
 def _point(section: Section, rxp: float, across: float) -> tuple[float, float]:
-    for segment in section.segments:
-        if rxp <= segment.length or segment is section.segments[-1]:
-            break
-        rxp -= segment.length
-    return segment.point(rxp, across)[:2]
+    return section.pose(rxp, across)[:2]

@@ -99,6 +99,13 @@ class Section:
     def rxp(self, position: float) -> float:
         return min(max(position - self.start, 0.0), self.length)
 
+    def pose(self, rxp: float, across: float = 0.0) -> Pose:
+        for segment in self.segments:
+            if rxp <= segment.length or segment is self.segments[-1]:
+                break
+            rxp -= segment.length
+        return segment.pose(rxp, across)
+
 
 @dataclass(frozen=True)
 class Source:

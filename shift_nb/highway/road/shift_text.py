@@ -7,7 +7,7 @@ the road raise an error.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import accumulate, pairwise
 
 from shift_nb.errors import ArgumentError, CompileError
@@ -239,16 +239,25 @@ def _place(part: Part, at: float) -> Place:
     return Place(part, part.first + i, part.plan.built[i].rxp(at))
 
 
-def _source(network: Network, part: Part, source: Source) -> str:
-    source = replace(source, at=part.plan.position_of(source))
-    if source.at >= part.plan.length:
+def place_of(part: Part, source: Source) -> Place:
+    at = part.plan.position_of(source)
+    if at >= part.plan.length:
         raise ArgumentError(f"The source {source.name!r} is at the end: add road after it.")
-    place = _place(part, source.at)
+    return _place(part, at)
+
+
+def sink_of(network: Network, part: Part, column: Column) -> str | None:
+    sinks = [] if part.plan.closed else network.reachable(_place(part, column.at))
+    return sinks[-1] if sinks else None
+
+
+def _source(network: Network, part: Part, source: Source) -> str:
+    place = place_of(part, source)
     section = network.sections[place.section]
     lane = section.lanes if source.lane is None else source.lane
     if lane >= section.all_lanes:
         raise no_such_lane(f"the source {source.name!r}", lane, section)
-    shares = _shares(network, place, source)
+    shares = shares_of(network, place, source)
     made = _create(
         "Source",
         lane=_lane(place.section, lane),
@@ -266,7 +275,7 @@ def _source(network: Network, part: Part, source: Source) -> str:
     return f"{source.name} := {made}"
 
 
-def _shares(network: Network, place: Place, source: Source) -> dict[str, float]:
+def shares_of(network: Network, place: Place, source: Source) -> dict[str, float]:
     reachable = network.reachable(place)
     if not source.to:
         if reachable:
@@ -300,7 +309,6 @@ def _deck(column: Column) -> str:
 
 def _column(network: Network, part: Part, column: Column, number: int) -> Iterator[str]:
     plan = part.plan
-    sinks = [] if plan.closed else network.reachable(_place(part, column.at))
     starts = [(i, s.start) for i, s in enumerate(plan.built, part.first)]
     behind = starts[: plan.index_from(column.at) + 1]
     if plan.closed:
@@ -318,7 +326,7 @@ def _column(network: Network, part: Part, column: Column, number: int) -> Iterat
                 startLane=_lane(i, column.lane),
                 startRxp=f"{column.at - start} - {column.spacing} * n",
                 startSpeed=column.speed,
-                sink=sinks[-1] if sinks else None,
+                sink=sink_of(network, part, column),
                 kind=column.kind and f"${column.kind}",
                 driver=driver,
             )

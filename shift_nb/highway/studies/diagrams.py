@@ -6,7 +6,7 @@ Users pass a highway world, and get a DataFrame or matplotlib Axes.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,11 @@ from shift_nb.api import access
 from shift_nb.api.world import World
 from shift_nb.arguments import number, whole
 from shift_nb.errors import ArgumentError
+from shift_nb.highway.flow.readings import is_flow_world, speed_field
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
 
 _COLUMNS = ["time", "detector", "lane", "count", "flow", "density", "speed"]
 _VEHICLE_LENGTH = 5.0
@@ -30,6 +32,7 @@ def detector_readings(world: World) -> pd.DataFrame:
     The columns are `time` (the period's end), `detector`, `lane`, `count`, `flow` (vehicles an
     hour), `density` (vehicles a kilometre, from the time for which 5 m vehicles covered the loop)
     and `speed` (the space-mean speed in m/s; NaN if nobody passed). It needs no recording.
+    A period in which a detector had `failed` has no rows.
 
     >>> from shift_nb.highway import Road
     >>> world = Road().source().straight(500).detector(300).sink().world().run(120)
@@ -42,12 +45,13 @@ def detector_readings(world: World) -> pd.DataFrame:
         for detector in world.globals["detectors"]:
             name = detector.name or f"detector {detector.id}"
             for lane, loop in enumerate(detector.loops):
-                periods = zip(loop.times, loop.counts, loop.covered, loop.travelled, strict=True)
-                for time, count, covered, travelled in periods:
+                columns = loop.times, loop.counts, loop.covered, loop.travelled, loop.sound
+                for time, count, covered, travelled, sound in zip(*columns, strict=True):
                     flow = 3600 * count / loop.period
                     density = 1000 * max(covered, 0) / (loop.period * _VEHICLE_LENGTH)
                     speed = travelled / covered if covered > 1e-6 else np.nan
-                    rows.append((time, name, lane, int(count), flow, density, speed))
+                    if sound:
+                        rows.append((time, name, lane, int(count), flow, density, speed))
     frame = pd.DataFrame(rows, columns=_COLUMNS)
     return frame.sort_values(["time", "detector", "lane"], ignore_index=True)
 
@@ -89,13 +93,18 @@ def fundamental_diagram(
 
 
 def time_space_diagram(
-    world: World, *, lane: int | None = None, since: float = 0, ax: Axes | None = None
+    world: World,
+    *,
+    lane: int | None = None,
+    since: float = 0,
+    branches: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """Each vehicle's position against time, coloured by its speed, from a recorded `world`.
 
     `lane` keeps only that lane, counted from 0 at the left, and `since` only the time after that.
-    Branches that run side by side are drawn over one another. It is drawn in the Axes `ax`, or in
-    new ones.
+    Branches are drawn over the main road, unless `branches` is False. It is drawn in the Axes `ax`,
+    or in new ones. For a world from `Road.flow_world` it shows the main road's speeds by cell.
 
     >>> from shift_nb.highway import Road
     >>> time_space_diagram(Road().ring(230).vehicles(22, driver="human").world().run(120))
@@ -106,7 +115,18 @@ def time_space_diagram(
 
     if not isinstance(world, World) or "AutomatedVehicle" not in world.model.types:
         raise ArgumentError("This needs a World whose model has `#include <smartahs>`.")
-    trace = _trajectories(world, number("since", since, 0), lane)
+    since = number("since", since, 0)
+    if is_flow_world(world):
+        if lane is not None:
+            raise ArgumentError("The flow model has no single lanes. Leave `lane` out.")
+        times, edges, field = speed_field(world)
+        if since >= times[-1]:
+            raise ArgumentError(f"Nothing has been measured since time {since:g}.")
+        ax = axes_for(ax)
+        mesh = ax.pcolormesh(times, edges, field.T, vmin=0, cmap="viridis", rasterized=True)
+        ax.set_xlim(left=since)
+        return _labelled(ax, mesh)
+    trace = _trajectories(world, since, lane, branches)
     points, speeds = trace[["time", "position"]].to_numpy(float), trace["speed"].to_numpy(float)
     # A line is broken between vehicles, where positions jump, and outside the lane.
     steps = trace[["id", "jumped"]].astype(float).diff().abs().to_numpy()[1:]
@@ -127,15 +147,30 @@ def time_space_diagram(
     ax.add_collection(lines)
     ax.margins(0)
     ax.autoscale_view()
+    return _labelled(ax, lines)
+
+
+def _labelled(ax: Axes, speeds: Collection) -> Axes:
     ax.set(xlabel="time (s)", ylabel="position (m)")
-    ax.figure.colorbar(lines, ax=ax, label="speed (m/s)")
+    ax.figure.colorbar(speeds, ax=ax, label="speed (m/s)")
     return ax
 
 
-def _trajectories(world: World, since: float, lane: int | None) -> pd.DataFrame:
+def _main_road(world: World) -> set[int]:
+    """The ids of its sections. Branches leave on the right, so it is the way furthest left."""
+    found: set[int] = set()
+    section: Any = world.component(world["Section"].index[0])
+    while section is not None and section.id not in found:
+        found.add(section.id)
+        section = next((lane.laneDown[0].section for lane in section.lanes if lane.laneDown), None)
+    return found
+
+
+def _trajectories(world: World, since: float, lane: int | None, branches: bool) -> pd.DataFrame:
     with access.lock(world):
         trace = world.trace("AutomatedVehicle", since=since)
-        trace = trace[["time", "id", "position", "speed", "jumped", "vrep"]].assign(shown=True)
+        shown = True if branches else trace["section"].isin(_main_road(world))
+        trace = trace[["time", "id", "position", "speed", "jumped", "vrep"]].assign(shown=shown)
         if lane is not None:
             indexes = world["Lane"]["index"]
             wanted = indexes.index[indexes == whole("lane", lane, 0, floats=True)]
@@ -143,5 +178,5 @@ def _trajectories(world: World, since: float, lane: int | None) -> pd.DataFrame:
             inside = pd.MultiIndex.from_frame(places[places["lane"].isin(wanted)][["time", "id"]])
             samples = pd.MultiIndex.from_frame(trace[["time", "vrep"]])
             known = samples.isin(pd.MultiIndex.from_frame(places[["time", "id"]]))
-            trace = trace.assign(shown=samples.isin(inside))[known]
+            trace = trace.assign(shown=trace["shown"] & samples.isin(inside))[known]
     return trace.sort_values("id", kind="stable")

@@ -17,6 +17,7 @@ from shift_nb.api import access
 from shift_nb.api.world import World
 from shift_nb.arguments import number
 from shift_nb.errors import ArgumentError, warn
+from shift_nb.highway.flow.readings import is_flow_world, totals
 from shift_nb.suggestions import unknown
 
 _NO_GAP = 1e9  # what the monitors hold while no vehicle has had another in front
@@ -44,6 +45,8 @@ def measures(world: World) -> dict[str, float]:
         carbon_dioxide, nitrogen_oxides, hydrocarbons: Grams a kilometre of finished trips, if the
             model includes `<smartahs/devices/emissions>`.
 
+        A world from `Road.flow_world` has only the counts and `throughput`, with fractions.
+
     >>> from shift_nb.highway import katy_corridor
     >>> measures(katy_corridor("cooperative", "low").run(60))["crashed"]
     0
@@ -51,6 +54,8 @@ def measures(world: World) -> dict[str, float]:
     if not isinstance(world, World) or "TripMonitor" not in world.model.types:
         raise ArgumentError("measures needs a World whose model has `#include <smartahs>`.")
     with access.lock(world):
+        if is_flow_world(world):
+            return totals(world)
         total, sources = world.globals["monitor"], world["Source"]
         _notice_leftovers(world)
         least_gap = min([total.leastGap, *world["TripMonitor"]["gap"]])

@@ -13,7 +13,7 @@ from shift_nb.highway import Road, katy_road
 from shift_nb.highway.road.calls import calls_of, parameters, plan_of, python_text
 
 # The public members of Road that add nothing to it.
-RESULTS = {"length", "to_shift", "model", "world", "backdrop", "draw", "designer"}
+RESULTS = {"length", "to_shift", "model", "world", "flow_world", "backdrop", "draw", "designer"}
 RESULTS |= {"save", "load", "to_opendrive", "from_opendrive"}
 
 
