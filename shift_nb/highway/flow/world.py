@@ -42,7 +42,7 @@ def flow_world(
         raise ArgumentError("The road has no length yet. Add a straight or an arc.")
     network = Network(plan)
     if cell_length is None:
-        cell_length = min(max(plan.length / 100, 100), 1000)
+        cell_length = min(max(plan.length / 100, 100), 2000)
     shortest = max(1, sum(road.length for road in plan.roads()) / _MOST_CELLS)
     layout = Layout(network, number("cell_length", cell_length, shortest), _stretch(plan, detailed))
     rows = _demand(network, demand)
@@ -55,7 +55,8 @@ def flow_world(
     def made(longest: float) -> World:
         times = [row[0] for row in tables["demandTable"]]
         times += [time for row in tables["closureTable"] for time in row[2:] if time < NEVER]
-        step = _step(min(longest, _VEHICLE_STEP) if layout.detailed else longest, times)
+        # A step as long as the crossing is stable, but its errors add up.
+        step = _step(min(longest / 2, _VEHICLE_STEP if layout.detailed else math.inf), times)
         step = positive("dt", options.get("dt", step))
         if step > longest:
             raise ArgumentError(
@@ -73,7 +74,7 @@ def flow_world(
     world = made(min((cell.length / cell.speed_limit for cell in roads), default=math.inf))
     # Among dense platoons a wave can outrun the vehicles. Only the model knows its speed.
     cells = world["RoadCell"]
-    if world.dt > (crossing := (cells["length"] / cells["waveSpeed"]).min()):
+    if 2 * world.dt > (crossing := (cells["length"] / cells["waveSpeed"]).min()):
         world = made(crossing)
     world.scene.update(_scene(layout))
     weather = [
@@ -97,7 +98,7 @@ def _stretch(plan: Plan, detailed: object) -> tuple[float, float] | None:
 
 
 def _step(longest: float, times: list[float]) -> float:
-    """The longest step that is stable, and ends at each of the times if they are whole seconds."""
+    """The longest step up to `longest` that ends at each of the times, if they are whole."""
     for step in _STEPS:
         if step <= longest and (step == 1 or not any(time % step for time in times)):
             return step

@@ -510,7 +510,7 @@ class Road:
 
         `driver` sets the capacity: "cruise", "human", "platoon", or a mapping of those to shares.
         By default it is the mix of the sources. `cell_length` is a hundredth of the road by
-        default, but from 100 to 1,000 m. `model` adds your own definitions, and the `options` are
+        default, but from 100 to 2,000 m. `model` adds your own definitions, and the `options` are
         those of `World`.
 
         >>> world = Road(lanes=2).source(3000).straight(50_000).sink().flow_world().run(3600)

@@ -136,9 +136,11 @@ def time_space_diagram(
         where = "on the road" if lane is None else f"in lane {lane}"
         raise ArgumentError(f"No vehicle has been recorded {where} since time {since:g}.")
     ax = axes_for(ax)
+    # The slow go on top, or a queue would be hidden by the free lane beside it.
+    order = np.flatnonzero(joined)[np.argsort(-speeds[1:][joined], kind="stable")]
     lines = LineCollection(
-        list(np.stack([points[:-1], points[1:]], axis=1)[joined]),
-        array=speeds[1:][joined],
+        list(np.stack([points[:-1], points[1:]], axis=1)[order]),
+        array=speeds[1:][order],
         cmap="viridis",
         linewidth=1,
         rasterized=True,
