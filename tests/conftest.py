@@ -3,6 +3,7 @@
 import gc
 import math
 import os
+import signal
 import sys
 
 import pytest
@@ -10,6 +11,8 @@ import pytest
 from shift_nb.api import progress
 
 os.environ["MPLBACKEND"] = "Agg"
+# A shell starts a background job with Interrupt ignored, and some tests need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Parts of the ids of the tests that `make test-quick` leaves out.
 SLOW = (

@@ -192,8 +192,8 @@ def test_pause_lands_within_one_slow_step_in_notebook_7(lab):
     type Clock { output continuous number x; flow default { x' = slow(x); }; }
     global Clock clock := create(Clock);
     """
-    # Four stages make a step of half a second.
-    slow = "{'slow': lambda x: __import__('time').sleep(0.125) or 1 / (x < limit)}"
+    # Seven stages make a step of half a second. Closing in on the failure takes many, and is quick.
+    slow = "{'slow': lambda x: __import__('time').sleep(0.07 * (limit > 1e9)) or 1 / (x < limit)}"
     lab.open(["limit = float('inf')", *cells(source, functions=slow)], app="notebook")
     panel = Panel(lab)
     outputs = lab.outputs()

@@ -10,6 +10,7 @@ import ast
 import ctypes
 import threading
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -93,8 +94,16 @@ def model_code(source: str, names: tuple[str, ...], optimised: bool) -> Code:
 def _model_code(source: str, names: tuple[str, ...], optimised: bool, _for_kernel: bool) -> Code:
     """Kept by source, so a model that is edited compiles only the types that have changed."""
     tree, scope = ast.parse(source), model_scope()
-    exec(compile(tree, "<shift>", "exec"), scope)
     trees = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
+    # The translator needs Python's functions only for their names and types, and bytecode is slow
+    # to make. A generator keeps its body, by which it is known to be one.
+    lines = source.split("\n")
+    for i, node in enumerate(tree.body):
+        text = "".join(lines[node.lineno : node.end_lineno])
+        if isinstance(node, ast.FunctionDef) and "yield " not in text:
+            tree.body[i] = head = copy(node)
+            head.body = [ast.copy_location(ast.Pass(), node)]
+    exec(compile(tree, "<shift>", "exec"), scope)
     functions = [scope[name] for name in names]
     module = Module(ENTRIES, trees, inlining=optimised)
     return Code(assemble(module.text(functions), optimised), map(symbol_of, functions))

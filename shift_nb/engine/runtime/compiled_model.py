@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from inspect import isgeneratorfunction
@@ -35,6 +37,18 @@ LEAST_SHARE = 0.02
 LONGEST_STALL = 0.5
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Syntax trees are many short-lived objects, which Python would keep searching for cycles."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 @dataclass
 class PlainCode:
     """A unit that is not yet optimised."""
@@ -59,7 +73,7 @@ class CompiledModel:
         self._lock = threading.RLock()
 
     def compile_type(self, number: int) -> None:
-        with self._lock:
+        with self._lock, _collector_paused():
             if self.tables.types[number].setup:
                 return
             start = time.perf_counter()
