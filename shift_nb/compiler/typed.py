@@ -202,11 +202,17 @@ class Quantifier(Expression):
 
 @dataclass(eq=False)
 class Find(Expression):
-    """`find`, or `choose` when `random`."""
+    """`find`, or `choose` when `random`.
+
+    With no match and no `default` it is the error `trouble`, whose message shows the `details`.
+    `interpolate` checks its tables in this way.
+    """
 
     former: Former
     default: Expression | None
     random: bool
+    trouble: Literal["find", "unordered", "unequal"] = "find"
+    details: tuple[Expression, ...] = ()
 
 
 @dataclass(eq=False)

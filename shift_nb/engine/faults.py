@@ -10,7 +10,18 @@ from shift_nb.errors import Place, SimulationError
 from shift_nb.limits import RANGE_LENGTH
 
 Trouble = Literal[
-    "nil", "index", "narrow", "find", "empty", "range", "long", "number", "raised", "switch"
+    "nil",
+    "index",
+    "narrow",
+    "find",
+    "empty",
+    "range",
+    "long",
+    "number",
+    "raised",
+    "switch",
+    "unordered",
+    "unequal",
 ]
 
 NOT_A_NUMBER = "Look for 0/0, or for sqrt, log, asin or ** of a value that they do not allow."
@@ -58,6 +69,16 @@ class Site:
                 return f"narrow failed: the component is not a {name}", ""
             case "find":
                 return f"{name} has no match", "Add default {...} to say what it should give then."
+            case "unordered":
+                return (
+                    "the values of x in interpolate(x, xs, ys) are not in ascending order",
+                    "Put the points in order of x, in both arrays.",
+                )
+            case "unequal":
+                return (
+                    f"interpolate has {detail:.0f} values of x, but {bound:.0f} of y",
+                    "The two arrays must be equally long.",
+                )
             case "empty":
                 return f"{name} has no items to work on", "Test size(...) > 0 first."
             case "range":

@@ -124,6 +124,36 @@ def test_bad_tables_fail_when_they_are_used(text):
         value_of(text, "global array(number) rising := [1, 2, 3], mixed := [1, 3, 2], none;")
 
 
+@on_both_engines
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ("mixed, rising", "not in ascending order"),
+        ("[0, 1, 0 / 0, 0.5], [1, 2, 3, 4]", "not in ascending order"),
+        ("[0, 2 - time, 3], rising", "at time 2.*not in ascending order"),
+        ("rising, [1, 2]", "3 values of x, but 2 of y"),
+        ("[1, 2], rising", "2 values of x, but 3 of y"),
+    ],
+)
+def test_a_bad_table_in_a_flow_says_what_is_wrong(engine, tables, words):
+    body = f"""state array(number) rising := [1, 2, 3], mixed := [1, 3, 2];
+        output continuous number x; flow default {{ x' = interpolate(time + 5, {tables}) }}"""
+    with pytest.raises(SimulationError, match=words):
+        single(body, engine=engine).run(2.5)
+
+
+@pytest.mark.parametrize(("xs", "words"), [([2, 1], "ascending"), ([1], "1 values of x, but 2")])
+def test_a_table_that_is_spoilt_later_is_refused_in_a_crowd(xs, words):
+    world = world_of(
+        """global array(number) xs := [0, 9];
+        type A { output continuous number x; flow default { x' = interpolate(x, xs, [1, 1]) } }
+        setup do { {create(A) : i in [1 .. 100]} }"""
+    ).run(1)
+    world.globals["xs"] = xs
+    with pytest.raises(SimulationError, match=words):
+        world.run(1)
+
+
 def test_the_sum_of_nothing_is_zero():
     assert value_of("sum([])") == 0
 

@@ -58,6 +58,10 @@ class _Builder:
         found = t.Former(numbers, self.place, self.read(local), (local,), (among,), test)
         return t.Find(t.NUMBER, self.place, found, None, False)
 
+    def require(self, test: t.Expression) -> t.Find:
+        """A search that fails unless the test holds."""
+        return self.first(t.Local("once", t.NUMBER), self.span(0, 0), test)
+
     def read(self, local: t.Local) -> t.Expression:
         return t.LocalRead(local.type, self.place, local)
 
@@ -168,16 +172,23 @@ def _interpolate(scope: Scope, arguments: Sequence[t.Expression], place: Place) 
         raise scope.report.fail(message, ys.place)
     known_x, known_y = ([n for n in table or () if n is not None] for table in (knots, values))
     if known_x != sorted(known_x):
-        raise scope.report.fail("The values of x must be in ascending order.", xs.place)
+        hint = "Put the points of interpolate(x, xs, ys) in order of x, in both arrays."
+        raise scope.report.fail("The values of x must be in ascending order.", xs.place, hint)
+    # A NaN can hide disorder from `sorted`.
+    ordered = known_x == knots and not any(map(math.isnan, known_x))
     build = _Builder(place)
     x = build.bind("x", given)
     if isinstance(x, t.LocalRead) and varies(given, scope.environment.varying):
         scope.environment.varying.add(x.local)
-    if known_x == knots and known_y == values and len(known_x) <= _LONGEST_CHAIN:
+    if ordered and known_y == values and len(known_x) <= _LONGEST_CHAIN:
         return build.let(_chain(build, x, known_x, known_y))
-    return build.let(
-        _look_up(build, x, build.bind("xs", xs), build.bind("ys", ys), known_x != knots)
-    )
+    xs, ys = build.bind("xs", xs), build.bind("ys", ys)
+    checks = _Builder(place)
+    if knots is None or values is None:
+        checks.bind("equal", _require_equal_lengths(build, xs, ys))
+    if not ordered:
+        checks.bind("ordered", _require_ascending(build, xs))
+    return build.let(_look_up(checks, x, xs, ys))
 
 
 def _line(build: _Builder, x: _Term, x0: _Term, x1: _Term, y0: _Term, y1: _Term) -> t.Expression:
@@ -196,18 +207,11 @@ def _chain(build: _Builder, x: t.Expression, xs: list[float], ys: list[float]) -
     return t.If(t.NUMBER, build.place, tuple(tests), (*values, build.node(ys[-1])), x)
 
 
-def _look_up(
-    build: _Builder, x: t.Expression, xs: t.Expression, ys: t.Expression, check_order: bool
-) -> t.Expression:
-    # Both tables are read at the end of the longer, so that unequal lengths are an error.
-    longer = build.call("max", build.call("size", xs), build.call("size", ys), 1)
-    last = build.arithmetic(longer, "-", 1)
-    ends = _Builder(build.place)
-    if check_order:
-        ends.bind("ordered", _require_ascending(build, xs))
+def _look_up(build: _Builder, x: t.Expression, xs: t.Expression, ys: t.Expression) -> t.Expression:
+    last = build.arithmetic(build.call("max", build.call("size", xs), 1), "-", 1)
     last_x, last_y = (
-        ends.bind("last_x", build.item(xs, last)),
-        ends.bind("last_y", build.item(ys, last)),
+        build.bind("last_x", build.item(xs, last)),
+        build.bind("last_y", build.item(ys, last)),
     )
     i = t.Local("i", t.NUMBER)
     above = build.first(i, build.span(1, last), build.less(x, build.item(xs, build.read(i))))
@@ -218,19 +222,27 @@ def _look_up(
     corners = (build.item(table, index) for table in (xs, ys) for index in (left, right))
     tests = build.less(x, build.item(xs, 0)), t.Compare(t.LOGICAL, build.place, ">=", x, last_x)
     between = piece.let(_line(build, x, *corners))
-    return ends.let(t.If(t.NUMBER, build.place, tests, (build.item(ys, 0), last_y), between))
+    return build.let(t.If(t.NUMBER, build.place, tests, (build.item(ys, 0), last_y), between))
+
+
+def _require_equal_lengths(build: _Builder, xs: t.Expression, ys: t.Expression) -> t.Expression:
+    sizes = build.call("size", xs), build.call("size", ys)
+    equal = t.Compare(t.LOGICAL, build.place, "=", *sizes)
+    return replace(build.require(equal), trouble="unequal", details=sizes)
 
 
 def _require_ascending(build: _Builder, xs: t.Expression) -> t.Expression:
-    """A search that fails if some value is below the one before it."""
     i = t.Local("i", t.NUMBER)
-    falls = build.less(
-        build.item(xs, build.read(i)), build.item(xs, build.arithmetic(build.read(i), "-", 1))
+    here, before = (
+        build.item(xs, index) for index in (build.read(i), build.arithmetic(build.read(i), "-", 1))
     )
+    # Not `<`, which a NaN would pass.
+    rises = t.Compare(t.LOGICAL, build.place, ">=", here, before)
+    falls = t.Builtin(t.LOGICAL, build.place, "not", (rises,))
     indexes = build.span(1, build.arithmetic(build.call("size", xs), "-", 1))
     disorder = t.Quantifier(t.LOGICAL, build.place, "exists", i, indexes, falls)
     ordered = t.Builtin(t.LOGICAL, build.place, "not", (disorder,))
-    return build.first(t.Local("once", t.NUMBER), build.span(0, 0), ordered)
+    return replace(build.require(ordered), trouble="unordered", place=xs.place)
 
 
 def _draw(scope: Scope, name: str, arguments: Sequence[t.Expression], place: Place) -> _Builder:

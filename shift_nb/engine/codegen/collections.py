@@ -285,7 +285,8 @@ class Collections(Numbers):
             with self._matches(node.former, found):
                 self.emit(f"{result}, {found} = {self.value(node.former.element)}, True")
         name = "choose" if node.random else "find"
-        self._otherwise(f"not {found}", result, node.default, "find", name, node)
+        details = [self.value(detail) for detail in node.details]
+        self._otherwise(f"not {found}", result, node.default, node.trouble, name, node, *details)
         return result
 
     def _otherwise(
@@ -296,9 +297,10 @@ class Collections(Numbers):
         trouble: Trouble,
         name: str,
         of: Expression,
+        *details: str,
     ) -> None:
         if fallback is None:
-            self.refuse(test, trouble, of.place, name)
+            self.refuse(test, trouble, of.place, name, *details)
             return
         with self.branch(f"if {test}"):
             self.emit(f"{result} = {self.value(fallback)}")
