@@ -75,6 +75,10 @@ class Zeno:
         if len(np.unique(recent)) > len(recent) // 4 and span > 0 and self.shrinking < 2:
             return  # a crowd that happens to switch at nearly the same time
         problem = f"the last {limits.ZENO_INSTANTS:,} events took only {span:.2g} s together"
+        if span > shortest:
+            # Most of the instants were stuck, but a long wait may have come before them.
+            times = self.log.rows(RECENT).time
+            problem = f"the last {len(times)} took only {times[-1] - times[0]:.2g} s together"
         raise self._error(f"transitions come ever faster: {problem}", EVER_CLOSER)
 
     def _error(self, problem: str, hint: str) -> SimulationError:

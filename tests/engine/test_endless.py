@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import re
 import signal
 import threading
 
@@ -44,6 +45,17 @@ def test_a_ball_with_no_rest_stops_at_its_limit_above_the_floor(bounce, method):
         world.run(100)
     assert world.time == pytest.approx(math.sqrt(2 / 9.81) * (1 + bounce) / (1 - bounce), abs=1e-3)
     assert world.trace("Ball").y.min() > -1e-9
+
+
+def test_the_span_in_the_message_leaves_out_a_long_first_flight():
+    world = single("""state continuous number x := 1, v; discrete a { x' = v; v' = -9.81 };
+        transition a -> a when x < 0 and v < 0 do { v := -0.1 * v; x := 0 }""")
+    with pytest.raises(ZenoError) as caught:
+        world.run(3)
+    count, span = re.search(r"last (\d+) took only (\S+) s", str(caught.value)).groups()
+    recent = times(world)[-int(count) :]
+    assert float(span) == pytest.approx(recent[-1] - recent[0], rel=0.05, abs=0)
+    assert float(span) < 1e-9
 
 
 def test_a_10_khz_timer_is_not_zeno():
