@@ -25,6 +25,7 @@ from shift_nb.api.progress import Progress
 from shift_nb.engine.analysis.memory_layout import Shape
 from shift_nb.engine.kernel.state.kernel import Status
 from shift_nb.engine.recording.history import Selection
+from shift_nb.engine.runtime.diagnosis import source_of
 from shift_nb.engine.simulation import Options, Simulation
 from shift_nb.engine.snapshot import State
 from shift_nb.errors import ArgumentError, ShiftError, warn
@@ -508,7 +509,15 @@ class World:
             sim.begin_edit()
             given = list(map(self._access.convert, slots, values.values()))
             self._edited = True
-            return self._access.wrap(sim.create(shape, slots, given))
+            component = sim.create(shape, slots, given)
+            handle = self._access.wrap(component)
+            for slot in slots:
+                if source := source_of(sim.host, component, slot):
+                    warn(
+                        f"{sim.host.who(component)} does not keep the value given for {slot.name}: "
+                        f"line {source.place.line} defines it.\n{source.place.excerpt()}"
+                    )
+            return handle
 
     def component(self, id: int | Handle) -> Handle:
         """The handle of the component with this id.
