@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from shift_nb.errors import Place, Problem
 from shift_nb.syntax.keywords import CLAUSE_WORDS, DEFINITION_WORDS, RESERVED
-from shift_nb.syntax.python_habits import python_habit
+from shift_nb.syntax.python_habits import python_habit, statement_so_far
 from shift_nb.syntax.tokens import Token
 
 # Operators of other languages: the token to parse in their place, and the hint.
@@ -201,6 +201,9 @@ def common_mistake(tokens: Sequence[Token], at: int, expected: set[str]) -> Prob
     if (before.kind, token.kind) == (";", "_MATRIX") or token.kind == "MATRICES":
         hint = "Put the comment between the braces of a flow or a state."
         return Problem("Matrix equations cannot stand here.", token.place, hint)
+    if not expected & {"*", "NUMBER"} and (name := _rate_in_a_term(tokens, at)):
+        hint = f"Solve for it. For m * {name}' = f, divide by m: {name}' = f / m"
+        return Problem(f"{name}' must stand alone on the left of its equation.", token.place, hint)
     found = _in_equation(token, before, after, expected) or _in_structure(tokens, at, expected)
     return Problem(found[0], token.place, found[1]) if found else None
 
@@ -225,6 +228,20 @@ def _illegal_character(token: Token) -> Problem:
     return Problem(f"The character {shown} has no meaning in SHIFT.", token.place, hint)
 
 
+def _rate_in_a_term(tokens: Sequence[Token], at: int) -> str | None:
+    """The x of `m * x' = f` or `x' + x = 0`, if token `at` is on the left of such an equation."""
+    line = [*statement_so_far(tokens, at), *tokens[at + 1 : at + 30]]
+    kinds = [token.kind for token in line]
+    end = next((i for i, kind in enumerate(kinds) if kind in ("=", ";", "{", "}")), 0)
+    left = kinds[:end]
+    if kinds[end] != "=" or tokens[at] not in line[:end] or "_MATRIX" in left:
+        return None
+    if "'" not in left[1:] or not {"*", "/", "+", "-"} & set(left):
+        return None
+    name = line[left.index("'", 1) - 1]
+    return name.value if name.kind == "NAME" else None
+
+
 def _in_equation(
     token: Token, before: Token, after: Token, expected: set[str]
 ) -> tuple[str, str] | None:
@@ -240,8 +257,12 @@ def _in_equation(
             return "A derivative is marked with a prime.", f"Write: {before.value[1:]}' = ..."
         if token.kind in ("(", "["):
             hint = "To drive another component's input, use setup connect { u(link) <- ... }"
-            message = "The left of an equation is a whole variable of this type's own."
-            return message, hint * (token.kind == "(")
+            if token.kind == "[":
+                hint = (
+                    "The items of an array have no equations. Give each a component of its own, "
+                    "with the flow in its type: [create(Cell) : i in [1 .. 10]]"
+                )
+            return "The left of an equation is a whole variable of this type's own.", hint
     return None
 
 

@@ -27,9 +27,26 @@ _NO_IMPORT = (
     "sqrt, pi, uniform and the like are built in. "
     "A definition begins with type, global, function or setup."
 )
-_LEAVE = "A component leaves by a transition of its own to exit. To drop a link: link := nil"
+_LEAVE = (
+    "A component leaves by a transition of its own: a -> exit when test. "
+    "To drop a link: link := nil"
+)
+_FOR_ALL = "Write: not exists p in people : not test"
+_ARRAY = "Write array(number) for a sequence, or set(Car) for members that come and go."
+_CONSTANT = (
+    "Declare it under state, as in: state number k := 2; or under input if others set it. "
+    "For the whole model: global number k := 2; or: #define K 2"
+)
 
+# What other languages call the removal of an object.
+REMOVALS = ("delete", "del", "destroy", "kill", "die", "terminate", "exit")
+TYPE_HINTS = {
+    **dict.fromkeys(("list", "List", "vector", "tuple"), _ARRAY),
+    **dict.fromkeys(("parameter", "param", "const", "constant"), _CONSTANT),
+}
 FUNCTION_HINTS = {
+    **dict.fromkeys(REMOVALS, _LEAVE),
+    **dict.fromkeys(("all", "forall"), _FOR_ALL),
     **dict.fromkeys(("len", "length"), "The number of members is size(...)."),
     **dict.fromkeys(("gauss", "normalvariate", "randn"), "Write normal(mean, sd)."),
     **dict.fromkeys(("randint", "randrange"), "From 1 to 6: choose {i : i in [1 .. 6]}"),
@@ -38,7 +55,6 @@ FUNCTION_HINTS = {
     **dict.fromkeys(("time", "pi"), "Write it without parentheses."),
     **dict.fromkeys(("sleep", "wait", "timeout"), "To wait, write: a -> b when after(5)"),
     "any": "Write: exists p in people : test",
-    "all": "Write: not exists p in people : not test",
     "choice": "Write: choose {p : p in people}",
     "clip": "Write clamp(x, low, high).",
     "count": "Write size(S), or count {x : x in S | test}.",
@@ -54,6 +70,16 @@ FUNCTION_HINTS = {
     "sign": "Did you mean 'signum'?",
     "sorted": "For the least or greatest member, write: minel p in people : x(p), or maxel.",
     "state": _STATE,
+    # The built-in function that is nearest to these in spelling gives another value.
+    **dict.fromkeys(("asinh", "arcsinh"), "Write log(x + sqrt(x ** 2 + 1))."),
+    **dict.fromkeys(("acosh", "arccosh"), "Write log(x + sqrt(x ** 2 - 1))."),
+    **dict.fromkeys(("atanh", "arctanh"), "Write log((1 + x) / (1 - x)) / 2."),
+    "cbrt": "Write signum(x) * abs(x) ** (1 / 3).",
+    "cot": "Write 1 / tan(x).",
+    "exp2": "Write 2 ** x.",
+    "expm1": "Write exp(x) - 1.",
+    "log1p": "Write log(1 + x).",
+    "log2": "Write log(x) / log(2).",
 }
 VARIABLE_HINTS = {
     **dict.fromkeys(("None", "null", "NULL"), "An empty link is written nil."),
@@ -63,6 +89,7 @@ VARIABLE_HINTS = {
     "True": "Write true.",
     "False": "Write false.",
     "dt": "A flow gives a rate, as in x' = v, and needs no time step.",
+    "e": "For e ** x, write exp(x). Euler's number is exp(1). If e is your own, declare it.",
     "inf": "Every value is finite. Use a large one, such as 1e30.",
     "key": "For the member with the least x, write: minel p in people : x(p)",
     "state": _STATE,
@@ -82,11 +109,13 @@ _STATEMENTS = {
     "import": ("SHIFT has no 'import'.", _NO_IMPORT),
     "from": ("SHIFT has no 'import'.", _NO_IMPORT),
     "del": ("SHIFT has no 'del'.", _LEAVE),
+    "delete": ("SHIFT has no 'delete'.", _LEAVE),
     "return": ("SHIFT has no 'return'.", _FUNCTION),
     "yield": ("SHIFT has no 'yield'.", "To wait, write: a -> b when after(5)"),
     "states": ("SHIFT has no clause 'states'.", "The modes are listed as: discrete on, off;"),
 }
 _MODULES = ("math", "np", "numpy", "random", "rng")
+_ROLES = ("input", "output", "state", "global")
 _SEPARATORS = (";", "{", "}")
 
 _Advice = tuple[Token, str, str]
@@ -94,20 +123,22 @@ _Advice = tuple[Token, str, str]
 
 def python_habit(tokens: Sequence[Token], at: int, expected: set[str]) -> Problem | None:
     """The message for an error at token `at`, if the text there is Python."""
-    line = _statement_so_far(tokens, at)
+    line = statement_so_far(tokens, at)
     token, after = tokens[at], tokens[min(len(tokens) - 1, at + 1)]
     before = tokens[max(0, at - 1)]
     found = (
-        _statement(line, tokens[at : at + 4])
+        _quantifier(before, tokens[at : at + 3], expected)
+        or _statement(line, tokens[at : at + 4])
         or _choice(line, tokens[at:], expected)
         or _attribute(before, token, after, tokens[min(len(tokens) - 1, at + 2)])
         or _operator(before, token, after, expected)
         or _declaration(tokens, at, expected)
+        or _foreign_type(tokens, at, expected)
     )
     return Problem(found[1], found[0].place, found[2]) if found else None
 
 
-def _statement_so_far(tokens: Sequence[Token], at: int) -> Sequence[Token]:
+def statement_so_far(tokens: Sequence[Token], at: int) -> Sequence[Token]:
     """The tokens up to and with the one at `at`, since the last separator or line break."""
     start, line = at, tokens[at].place.line
     while start and at - start < 60 and tokens[start - 1].kind not in _SEPARATORS:
@@ -115,6 +146,20 @@ def _statement_so_far(tokens: Sequence[Token], at: int) -> Sequence[Token]:
             break
         start -= 1
     return tokens[start : at + 1]
+
+
+def _quantifier(before: Token, ahead: Sequence[Token], expected: set[str]) -> _Advice | None:
+    token, words = ahead[0], [each.value for each in ahead]
+    if token.value in ("if", "where", "when") and "|" in expected:
+        hint = "Write: [x(p) : p in people | test]"
+        return token, f"The test of a former follows '|', not '{token.value}'.", hint
+    if "*" not in expected or token.kind != "NAME":
+        return None
+    if before.value in ("forall", "all", "every") and words[1:2] == ["in"]:
+        return before, f"SHIFT has no quantifier '{before.value}'.", _FOR_ALL
+    if (before.value, token.value) == ("for", "all") and words[2:] == ["in"]:
+        return before, "SHIFT has no quantifier 'for all'.", _FOR_ALL
+    return None
 
 
 def _statement(line: Sequence[Token], ahead: Sequence[Token]) -> _Advice | None:
@@ -213,9 +258,24 @@ def _declaration(tokens: Sequence[Token], at: int, expected: set[str]) -> _Advic
     if token.kind == ":" and "invariant" in expected:
         hint = f"Write: {before.value} {{ x' = ... }}"
         return token, "The equations of a state stand in braces.", hint
-    if token.kind == ":" and second.value in ("input", "output", "state", "global"):
+    if token.kind == ":" and second.value in _ROLES:
         hint = f"Write: {second.value} number {before.value}"
         return token, "A variable's type comes before its name.", hint
+    return None
+
+
+def _foreign_type(tokens: Sequence[Token], at: int, expected: set[str]) -> _Advice | None:
+    """`list(number) q` or `const number k`. Both words are legal names, so the error comes late."""
+    if "*" in expected:
+        return None
+    for where in range(max(0, at - 2), min(at + 1, len(tokens) - 2)):
+        word, following, third = tokens[where : where + 3]
+        hint = TYPE_HINTS.get(word.value)
+        if hint == _ARRAY and following.kind in ("(", "[", "<") and third.kind == "NAME":
+            return word, f"SHIFT has no type '{word.value}'.", hint
+        leads = not where or tokens[where - 1].value in (*_SEPARATORS, *_ROLES)
+        if hint == _CONSTANT and leads and following.kind == "NAME":
+            return word, f"SHIFT has no '{word.value}'.", hint
     return None
 
 

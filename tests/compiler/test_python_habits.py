@@ -1,11 +1,11 @@
-"""Ten models as a Python programmer first writes them. Each message must lead to the cure."""
+"""Models as a Python programmer first writes them. Each message must lead to the cure."""
 
 import re
 
 import pytest
 from compiler.support import problems, program
 
-from shift_nb import World, compile_model
+from shift_nb import ShiftWarning, World, compile_model
 
 # Each «first try¦words of the message¦cure» is tried alone, with the others cured.
 MODELS = {
@@ -70,6 +70,31 @@ MODELS = {
             «while stock < 3: stock +:= 1¦guard holds¦stock := 3» },
           low -> ok when «spare is not low¦not link is low¦not spare is low» do {
             «spare.refill()¦use an event¦»; stock := «int(stock)¦trunc¦trunc(stock)» } }""",
+    "flock": """
+        «const number top := 2¦#define¦global number top := 2»;
+        type Bird { «param k := 1¦state number k¦state number k := 1»;
+          output continuous number x, v;
+          «parameter number m := 2¦state number k¦state number m := 2»;
+          «constant c := 2¦state number k¦state number c := 2»;
+          state «const number¦#define¦number» d;
+          state «list(number)¦array(number)¦array(number)» seen;
+          state «vector<Bird>¦set(Car)¦set(Bird)» near;
+          flow default { x' = sum([v(b) : b in near «if¦people | test¦|» b /= self]) }
+          discrete a, b; transition
+            a -> b when «forall o in near : x(o) > 0¦not exists¦not exists o in near : x(o) <= 0»,
+            b -> a when «for all o in near : x(o) > 0¦not exists¦false»,
+            b -> exit when x > top «do { delete(self) }¦-> exit¦»,
+            a -> exit when x > top «do { delete self }¦-> exit¦»,
+            a -> exit when x < -top «do { die() }¦-> exit¦» }""",
+    "spring": """
+        type Mass { output continuous number x := 1, v, w, y, z; state number m := 2;
+          state array(continuous number) u := [1, 2];
+          flow default { «2 * x' = v¦x' = f / m¦x' = v / 2»;
+            «m * v' = -x¦v' = f / m¦v' = -x / m»;
+            «w' + w = 0¦w' must stand alone¦w' = -w»;
+            y' = «log2(m)¦log(x) / log(2)¦log(m) / log(2)» + «e ** x¦exp(x)¦exp(x)»;
+            z' = «atanh(0.5)¦log((1 + x) / (1 - x)) / 2¦log(3) / 2»;
+            «u[0]' = -u[0]¦a component of its own¦» } }""",
 }
 HABIT = re.compile("«(.*?)¦(.*?)¦(.*?)»", re.DOTALL)
 CASES = [(name, habit) for name, text in MODELS.items() for habit in HABIT.finditer(text)]
@@ -86,3 +111,17 @@ def test_the_first_message_shows_the_cure(name, habit):
     text = HABIT.sub(lambda each: each[1 if each.span() == habit.span() else 3], MODELS[name])
     first = problems(text)[0]
     assert habit[2] in f"{first.message} {first.hint}"
+
+
+def test_the_words_of_other_languages_are_still_names():
+    assert program("""type list {} type parameter {} function log2(number x) -> number = x;
+        type A { state list vector; parameter const; number forall, e := log2(forall), delete }""")
+
+
+@pytest.mark.parametrize("role", ["input", "output"])
+def test_both_warnings_about_a_collision_name_the_shared_event(role):
+    ball = "type Ball {{ {} number v; state Ball other; export hit; discrete a, b; transition {} }}"
+    with pytest.warns(ShiftWarning, match="share an event: one takes {other:hit}"):
+        compile_model(ball.format(role, "a -> b do { v := v(other); v(other) := v }"))
+    cured = "a -> b {other:hit} do { v := v(other) }, a -> b {hit} do { v := v(other) }"
+    assert program(ball.format("output", cured))

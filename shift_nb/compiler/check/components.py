@@ -14,8 +14,14 @@ from shift_nb.compiler.report import AbandonError, each, listing
 from shift_nb.compiler.scope import Scope, describe_value, excerpt
 from shift_nb.compiler.valuetypes import NIL, join, propagate_type
 from shift_nb.errors import Place
+from shift_nb.syntax.python_habits import FUNCTION_HINTS, REMOVALS
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node, Syntax
+
+_SET_BY_BOTH = (
+    "If both do, as in a collision, keep it an output and share an event: one takes {other:hit}, "
+    "the other {hit}, and each sets its own."
+)
 
 
 def member(scope: Scope, variable: t.Variable, link: t.Expression, place: Place) -> t.Read:
@@ -38,17 +44,19 @@ def no_member(scope: Scope, name: Token, link: t.Expression) -> AbandonError:
         message = f"{word}(...) needs a link to a component, but {describe_value(link)}."
         return scope.report.fail(message, link.place)
     members = environment.members[holder]
+    message = f"{holder} has no variable called '{word}'."
     if subtype := _subtype_with(scope, holder, word):
         hint = f"Its subtype {subtype} has. Write {word}(narrow({subtype}, {excerpt(link.place)}))."
     elif word == "state":
         hint = f"To test its state, write: {excerpt(link.place)} is name"
+    elif word in (*REMOVALS, "remove"):
+        message, hint = f"There is no function called '{word}'.", FUNCTION_HINTS["delete"]
     elif word in ARITY:
         hint = f"The built-in function {word} does not take a link."
     else:
         public = [name for name, variable in members.items() if variable.role != "state"]
         known = [*members, *environment.signatures]
         hint = scope.report.suggest(word, known, listing("Its inputs and outputs are", public))
-    message = f"{holder} has no variable called '{word}'."
     return scope.report.missing(f"{holder}.{word}", message, name.place, hint)
 
 
@@ -68,13 +76,14 @@ def check_write(scope: Scope, target: t.Read) -> None:
         scope.report.warn(
             f"'{name}' is this component's own input, which others are meant to set.",
             target.place,
-            "If the component sets it itself, declare it under 'output' or 'state'.",
+            f"If only the component sets it, declare it under 'output' or 'state'. {_SET_BY_BOTH}",
         )
     elif role == "output" and target.link is not None:
         scope.report.warn(
             f"'{name}' is an output of another component, which is meant to set it itself.",
             target.place,
-            f"If others set it, declare it under 'input' in {target.link.type.name}.",
+            f"If only others set it, declare it under 'input' in {target.link.type.name}. "
+            + _SET_BY_BOTH,
         )
 
 

@@ -19,6 +19,7 @@ from shift_nb.compiler.valuetypes import default
 from shift_nb.errors import Place
 from shift_nb.syntax.definitions import declarations
 from shift_nb.syntax.keywords import CLAUSE_WORDS
+from shift_nb.syntax.python_habits import TYPE_HINTS
 from shift_nb.syntax.tokens import Token
 from shift_nb.syntax.tree import Node
 
@@ -30,7 +31,7 @@ _NAME_HINTS = {
     **dict.fromkeys(("str", "string"), "SHIFT has no strings. Use the type symbol."),
     "dict": "SHIFT has no dicts. Use an array, or a set of components that hold key and value.",
     "states": "The modes are listed as: discrete on, off;",
-    "list": "Write array(number) or set(number).",
+    **TYPE_HINTS,
 }
 
 
