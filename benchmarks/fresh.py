@@ -37,10 +37,11 @@ def first_step(name: str, defaults: str) -> float:
     return time.perf_counter() - start
 
 
-def bytes_a_car() -> float:
-    PLATOON.run(PLATOON.model(10), 10)
-    model, before = PLATOON.model(100_000), resident()
-    world = PLATOON.run(model, 10)
+def bytes_a_car(defaults: str) -> float:
+    case = replace(PLATOON, on_grid=defaults == "no")
+    case.run(case.model(10), 10)
+    model, before = case.model(100_000), resident()
+    world = case.run(model, 10)
     return (resident() - before) / len(world["Car"])
 
 

@@ -58,10 +58,10 @@ def log_transition(k: Kernel, c: Component, code: int) -> None:
         row[2] = c.id << CODE_BITS | code
 
 
-def log_birth(k: Kernel, c: Component) -> None:
+def log_births(k: Kernel, kind: Type, count: int) -> None:
     row = _reserve(k, k.recorder.births, 2)
     if row:
-        row[0], row[1] = word_of(k.run.label), c.state.type.states[0].number
+        row[0], row[1] = word_of(k.run.label), count << CODE_BITS | kind.states[0].number
 
 
 def _encode(k: Kernel, word: int, content: int) -> None:

@@ -41,13 +41,19 @@ class Log:
         time, group, both = np.concatenate(found[::-1]).reshape(-1, LOG_WORDS).T
         return LogRows(time.view(np.float64), group, both >> CODE_BITS, both & (1 << CODE_BITS) - 1)
 
+    def birth_rows(self) -> Words:
+        """For each component, the bits of its time of creation, and its first state."""
+        time, both = self.births.whole().reshape(-1, 2).T
+        rows = np.column_stack([time, both & (1 << CODE_BITS) - 1])
+        return rows.repeat(both >> CODE_BITS, axis=0)
+
     def changes(self, columns: Words) -> tuple[Floats, Words, Words]:
         """When a count rose or fell, which, and by what. `columns` gives each state's, or -1."""
         rows, moves = self.rows(), self.info.moves.in_order
         sources = columns[[group.number for group, _ in moves]][rows.code]
         targets = columns[[group.shape.groups[t.target].number for group, t in moves]][rows.code]
         moved = sources != targets
-        born, states = self.births.whole().reshape(-1, 2).T
+        born, states = self.birth_rows().T
         time = np.concatenate([rows.time[moved], rows.time[moved], born.view(np.float64)])
         column = np.concatenate([sources[moved], targets[moved], columns[states]])
         change = np.where(np.arange(len(time)) < moved.sum(), -1, 1)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
+import mmap
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -41,6 +44,15 @@ def _memory_limit() -> float:
     return SHARE_OF_MEMORY * limit
 
 
+def _release_pages(address: int, size: int) -> None:
+    """They stay ours, and take no memory until they are written again."""
+    if sys.platform == "linux":
+        page = mmap.PAGESIZE
+        first, end = address + -address % page, (address + size) // page * page
+        span = ctypes.c_void_p(first), ctypes.c_size_t(end - first)
+        ctypes.CDLL(None).madvise(*span, mmap.MADV_DONTNEED)
+
+
 def address_of(array: NDArray[Any]) -> Array[int]:
     return Pointer(array.__array_interface__["data"][0]).words
 
@@ -67,7 +79,10 @@ class Arena:
         memory.room = FIRST_CHUNK - kind.word_count - SIZE_CLASSES
         return memory
 
-    def more(self, address: int, words: int, *_: int) -> int:
+    def more(self, address: int, words: int, freed: int, *_: int) -> int:
+        if freed:
+            _release_pages(freed, 8 * words)
+            return 0
         memory, total = Memory(address), sum(map(len, self.chunks))
         chunk = np.empty(max(words, min(total, LARGEST_CHUNK)), np.int64)
         self.chunks.append(chunk)

@@ -46,7 +46,7 @@ def _names(slots: Iterable[Slot]) -> list[str]:
 
 def write_history(sim: Simulation, writer: Writer, store: Store) -> dict[str, Any]:
     """`store` files a table, and gives its name."""
-    rows, births = sim.log.rows(), sim.log.births.whole().reshape(-1, 2)
+    rows, births = sim.log.rows(), sim.log.birth_rows()
     saved: dict[str, Any] = {
         "symbols": sim.info.symbols.in_order[:],
         "states": _states(sim),
@@ -134,7 +134,7 @@ def read_history(sim: Simulation, saved: dict[str, Any], reader: Reader, fetch: 
     codes = _renumbered(saved["moves"], _moves(sim))[log[:, 3]]
     log = np.column_stack([log[:, :2], log[:, 2] << CODE_BITS | codes]).reshape(-1, LOG_WORDS)
     births = _table(fetch(saved["births"]), 2)
-    births[:, 1] = states[births[:, 1]]
+    births[:, 1] = 1 << CODE_BITS | states[births[:, 1]]
     sim.log.transitions.go_on_from([log.ravel()])
     sim.log.births.go_on_from([births.ravel()])
     sim.k.recorder.transitions = saved["transitions"]

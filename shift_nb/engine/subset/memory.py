@@ -31,6 +31,9 @@ T = TypeVar("T")
 SMALL = 256
 SIZE_CLASSES = SMALL + 64
 LARGEST_SLAB = 1 << 14
+# The pages of a free block of so many words go back to the operating system.
+RETURNED = 1 << 14
+LARGE = 1 << 17
 
 
 class Memory(Struct):
@@ -38,7 +41,8 @@ class Memory(Struct):
     room: int
     used: int  # in all chunks
     free: Array[int]
-    more: Function  # sets `unused` and `room` to a new chunk of at least so many words
+    # Sets `unused` and `room` to a new chunk of at least so many words; or is told of a free block.
+    more: Function
 
 
 lay_out(globals())
@@ -81,6 +85,8 @@ def allocate(memory: Memory, words: int) -> Array[int]:
 @cold
 def deallocate(memory: Memory, block: Pointer, words: int) -> None:
     kind = size_class(words)
+    if words >= RETURNED:
+        memory.more(memory, words, block, 0, 0)
     block.words[0] = memory.free[kind]
     memory.free[kind] = block
 
@@ -122,6 +128,12 @@ def discard(memory: Memory, items: Growable) -> None:
     if items.capacity:
         deallocate(memory, items.storage, items.capacity)
     items.storage, items.length, items.capacity = NIL, 0, 0
+
+
+def discard_if_large(memory: Memory, items: Growable) -> None:
+    """For scratch space that is seldom needed."""
+    if items.capacity >= LARGE:
+        discard(memory, items)
 
 
 def new(memory: Memory, kind: type[S]) -> S:

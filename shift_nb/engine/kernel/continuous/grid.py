@@ -30,7 +30,7 @@ from shift_nb.engine.kernel.state.components import Component, Mode, Result
 from shift_nb.engine.kernel.state.continuous import TERMS, Row, Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Pass
-from shift_nb.engine.subset.memory import push, resize, word_of
+from shift_nb.engine.subset.memory import discard_if_large, push, resize, word_of
 from shift_nb.engine.subset.types import Vector, inline
 
 # A member's place in its population's work has so many runs of a float for each variable: the
@@ -152,10 +152,14 @@ def begin_steps(k: Kernel) -> None:
     for state in grid.moving:
         population = k.store.populations[state.number]
         size = len(population.members) * len(state.offsets)
-        resize(k, population.work, WORK * size)
+        if state.whole_step:
+            resize(k, population.work, WORK * size)
         grid.members, grid.size = grid.members + len(population.members), grid.size + size
     k.evaluation.mode = Mode.FREE
     k.columns.in_use = grid.coupled and fill_columns(k)
+    for state in grid.moving:
+        if k.columns.in_use and not state.whole_step:
+            discard_if_large(k, k.store.populations[state.number].work)
     evaluate_now(k)
 
 
@@ -165,7 +169,9 @@ def _coupled_step(k: Kernel, h: float) -> int:
     k.columns.in_use = False
     for state in k.grid.moving:
         if not state.whole_step:
-            state.stage(k, k.store.populations[state.number], 0, Stage.SAVE, 0)
+            population = k.store.populations[state.number]
+            resize(k, population.work, WORK * len(population.members) * len(state.offsets))
+            state.stage(k, population, 0, Stage.SAVE, 0)
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
         evaluate_at(k, 0.0 if stage == Stage.FIRST else h if stage == Stage.FOURTH else h / 2.0)
         if len(k.grid.for_rates) and run_passes(k, k.grid.for_rates):
@@ -206,6 +212,8 @@ def _check(k: Kernel, h: float) -> bool:
     _gather_all(k)
     failed = k.batch.size > 0 and check_step(k, h)
     scatter_values(k, 0.0, row(k, Row.START))
+    discard_if_large(k, k.batch.work)
+    discard_if_large(k, k.batch.members)
     return failed
 
 

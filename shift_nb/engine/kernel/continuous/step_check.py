@@ -9,12 +9,14 @@ from shift_nb.engine.kernel.continuous.batch import begin_attempt, row
 from shift_nb.engine.kernel.solvers.rk4 import rk4_change
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.subset.memory import copy, resize
+from shift_nb.engine.subset.memory import copy, discard_if_large, resize
 from shift_nb.engine.subset.types import Array, inline
 from shift_nb.engine.tolerances import DRIFTING_STEP, TINY, WRONG_DRIFT, WRONG_STEP
 
 # Checks grow apart to this many steps, and a transition brings the next one forward to a quarter.
 LONGEST_GAP = 1024
+# With more variables than this they grow apart faster, since each costs more.
+CROWD = 1000
 # The rows of `values`.
 START, WHOLE, HALVES, QUARTERS, MIDDLE, ROWS = range(6)
 # A variable that sets out from rest outruns a few steps of any length, and that does no harm.
@@ -48,7 +50,8 @@ def check_step(k: Kernel, h: float) -> bool:
     """The batch must have been gathered, and is left so."""
     check, size, evaluations = k.step_check, k.batch.size, k.statistics.evaluations
     span = check.steps - check.last
-    check.last, check.next = check.steps, check.steps + min(LONGEST_GAP, 1 + check.steps // 2)
+    gap = check.steps if size > CROWD else 1 + check.steps // 2
+    check.last, check.next = check.steps, check.steps + min(LONGEST_GAP, gap)
     resize(k, check.values, ROWS * size)
     copy(_values(k, START), row(k, Row.START), size)
     begin_attempt(k)
@@ -77,6 +80,7 @@ def check_step(k: Kernel, h: float) -> bool:
         variable.drift = variable.drift + variable.latest_drift if drifting else 0.0
         variable.drifts, variable.latest_drift = variable.drifts + 1 if drifting else 0, 0.0
     k.statistics.evaluations = evaluations
+    discard_if_large(k, check.values)
     return False
 
 

@@ -26,7 +26,7 @@ from shift_nb.engine.kernel.discrete.writes import apply, assign_item, resolve
 from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes
 from shift_nb.engine.kernel.evaluation.observers import cell_of, touch
 from shift_nb.engine.kernel.failure import fail, poll, request
-from shift_nb.engine.kernel.recording import WHOLE, capture_new, log_birth, note_version
+from shift_nb.engine.kernel.recording import WHOLE, capture_new, log_births, note_version
 from shift_nb.engine.kernel.state.components import Component, Joint, List, ListCell, Result
 from shift_nb.engine.kernel.state.discrete import JournalEntry, Undo
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Request
@@ -152,12 +152,16 @@ def begin_action(k: Kernel) -> None:
 
 def end_action(k: Kernel) -> None:
     """From here on, nothing is taken back."""
-    actions, created = k.actions, False
+    actions, kind, count = k.actions, Type(0), 0
     for i in range(len(actions.journal)):
         if actions.journal[i].kind == Undo.CREATION:
-            log_birth(k, actions.journal[i].owner)
-            created = True
-    k.run.creating += created
+            if count and actions.journal[i].owner.state.type != kind:
+                log_births(k, kind, count)
+                count = 0
+            kind, count = actions.journal[i].owner.state.type, count + 1
+    if count:
+        log_births(k, kind, count)
+        k.run.creating += 1
     actions.journal.clear()
     while len(actions.saved):
         release(k, actions.saved.pop())
