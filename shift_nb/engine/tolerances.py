@@ -61,6 +61,8 @@ FINEST = 1e-12
 # flow slides along it; if it cannot, after so many more the switch is held for a while each time.
 CHATTER = 1e3
 FLIPS_TO_SLIDE, FLIPS_TO_HOLD = 5, 40
+# A slower flip between two such does not end the count if it comes within this share of the time.
+SAWTOOTH = 1e-3
 LONGEST_HOLD_IN_STEPS = 0.01
 # The boundary layer of a sliding switch is this many times its rounding noise, and takes at least
 # this share of the time to cross.

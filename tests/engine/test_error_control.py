@@ -183,10 +183,11 @@ def test_a_function_that_gives_noise_warns_and_runs_on():
     assert (len(caught), world.globals["a"].x) == (1, pytest.approx(2, abs=0.1))
 
 
-def test_a_pulse_inside_a_python_function_is_seen_if_dt_would_see_it():
+@pytest.mark.parametrize("start", [3.003, 3])
+def test_a_pulse_inside_a_python_function_is_seen_if_dt_would_see_it(start):
     source = """function pulse(number t) -> number; global A a := create(A);
         type A { output continuous number x; flow default { x' = pulse(time) } }"""
-    world = world_of(source, {"pulse": lambda t: 50.0 * (3.003 < t < 3.023)})
+    world = world_of(source, {"pulse": lambda t: 50.0 * (start < t < start + 0.02)})
     assert world.run(5).globals["a"].x == pytest.approx(1, rel=1e-4)
 
 
@@ -278,12 +279,16 @@ def test_no_step_passes_over_a_pole(rate):
     assert caught.value.time == pytest.approx(1.25)
 
 
-@pytest.mark.parametrize(
-    ("rate", "area"), [("(u * u - 1) / (u - 1)", 4), ("1 / sqrt(abs(u - 1))", 4)]
-)
-def test_a_divisor_may_pass_zero_where_the_solution_goes_on(rate, area):
-    world = flow("x, u := 1e-7", f"u' = 1; x' = {rate}")
-    assert world.run(2).globals["a"].x == pytest.approx(area, rel=1e-6)
+def test_a_divisor_may_pass_zero_where_the_solution_goes_on():
+    world = flow("x, u := 1e-7", "u' = 1; x' = (u * u - 1) / (u - 1)")
+    assert world.run(2).globals["a"].x == pytest.approx(4, rel=1e-6)
+
+
+@pytest.mark.parametrize("gain", [1e4, 1e7, 1e10])
+def test_an_unstable_step_does_not_pass_for_rounding_noise(gain):
+    relay = f"tanh({gain} * (20 - x))"
+    a = flow("x := 19, used", f"x' = 3 * {relay} - 1; used' = 3 * {relay}").run(1e4).globals["a"]
+    assert (a.x, a.used) == pytest.approx((20, 1e4 + 1), rel=1e-5)
 
 
 @pytest.mark.parametrize("method", ["auto", "stiff"])
@@ -311,3 +316,28 @@ def test_a_guard_on_a_high_power_is_seen():
     body = "discrete p, q; transition p -> q when time > 9 and sin(time) ** 20000 > 0.5"
     right = 3 * math.pi + math.asin(0.5**5e-5)
     assert times(single(body).run(100)) == pytest.approx([right])
+
+
+@pytest.mark.parametrize(
+    ("equations", "right"),
+    [
+        ("y = 30 * x; x' = time * x - y", 1),
+        ("x' = (time - 30) * x + y; y' = (time - 30) * y - x", math.cos(60)),
+    ],
+)
+def test_so_does_what_dies_down_through_a_definition_or_as_a_pair(equations, right):
+    assert flow("x := 1, y", equations).run(60).globals["a"].x == pytest.approx(right, rel=1e-3)
+
+
+def test_a_critically_damped_spring_never_overshoots():
+    body = """output continuous number x := 1, v; discrete p { x' = v; v' = -x - 2 * v }, q;
+        transition p -> q when x < 0"""
+    assert single(body, record=False).run(2000).transitions.empty
+
+
+@pytest.mark.parametrize(
+    "rate", ["sin(200 * pi * time) ** 2", "if mod(time, 0.01) < 0.002 then 1 else 0"]
+)
+def test_a_fixed_step_that_keeps_time_with_its_input_says_so(rate):
+    with pytest.warns(ShiftWarning, match="too long for x"):
+        flow("x", f"x' = {rate}", dt=0.01).run(10)

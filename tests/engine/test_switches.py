@@ -138,3 +138,46 @@ def test_a_near_pass_is_seen_wherever_in_a_step_it_falls(distance, options):
     ).run(5)
     right = [(i * 0.37 - math.sqrt(0.05)) / 10 for i in range(1, 101)]
     assert world.transitions.time.tolist() == pytest.approx(right)
+
+
+@pytest.mark.parametrize(
+    ("rate", "right"), [("t - (if x > 0 then 1 else 0)", 0.5), ("if x < t * t then 100 else 0", 4)]
+)
+def test_sliding_begins_where_one_side_hardly_pushes(rate, right):
+    assert after(2, "x", f"x' = {rate}").x == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "friction",
+    [
+        "if v = 0 then clamp(-x, -0.7, 0.7) else 0.3 * signum(v)",
+        "if v > 0 then 0.3 else if 0 > v then -0.3 else if abs(x) < 0.7 then -x else 0",
+    ],
+)
+@pytest.mark.parametrize(("start", "rest"), [(1, -0.4), (2.1, 0.9 - 1.2)])
+def test_static_friction_holds_where_sliding_friction_would_not(friction, start, rest):
+    a = after(30, f"x := {start}, v", f"x' = v; v' = -x - ({friction})")
+    assert (a.x, a.v) == (pytest.approx(rest, abs=1e-6), 0)
+
+
+def test_a_square_root_law_reverses():
+    a = after(
+        50, "x := 1, y, q", "q = signum(x - y) * sqrt(abs(x - y)); x' = 0.1 * sin(t) - q; y' = q"
+    )
+    assert (a.x + a.y, a.q) == pytest.approx(
+        (1.1 - 0.1 * math.cos(50), 0.05 * math.sin(50)), abs=1e-3
+    )
+
+
+def test_filling_the_lowest_of_three_loses_no_water():
+    rates = """x' = if x <= y and x <= z then 1 else 0; y' = if y < x and y <= z then 1 else 0;
+        z' = if z < x and z < y then 1 else 0"""
+    with pytest.warns(ShiftWarning, match="only about right"):
+        a = after(4.5, "x := 1, y := 2, z := 3", rates)
+    assert (a.x, a.y, a.z) == pytest.approx([3.5] * 3, abs=1e-3)
+
+
+def test_time_optimal_control_stays_at_its_target():
+    with pytest.warns(ShiftWarning, match="only about right"):
+        a = after(3, "x := 1, v", "x' = v; v' = -signum(x + 0.5 * v * abs(v))")
+    assert (a.x, a.v) == pytest.approx((0, 0), abs=1e-3)

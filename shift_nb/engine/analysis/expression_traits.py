@@ -43,27 +43,6 @@ def is_discontinuous(survey: Survey) -> bool:
     return typed.If in survey.kinds or bool(survey.builtins & {*STEPPED, "frac"})
 
 
-def has_factor(node: Expression, variable: typed.Variable) -> bool:
-    """Whether it is 0 whenever the component's own variable is."""
-    match node:
-        case typed.Read(link=None):
-            return node.variable is variable
-        case typed.Constant():
-            return node.value == 0
-        case typed.Builtin(name="neg" | "pow" | "abs"):
-            return has_factor(node.arguments[0], variable)
-        case typed.If():
-            return all(has_factor(each, variable) for each in (*node.values, node.otherwise))
-        case typed.Arithmetic():
-            found = has_factor(node.operands[0], variable)
-            for sign, operand in zip(node.operators, node.operands[1:], strict=True):
-                if sign != "/":
-                    other = has_factor(operand, variable)
-                    found = (found or other) if sign == "*" else (found and other)
-            return found
-    return False
-
-
 def hands_out_links(survey: Survey) -> bool:
     """Whether Python is given a link, through which it could read any variable."""
     for call in survey.calls:

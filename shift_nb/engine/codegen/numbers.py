@@ -241,6 +241,7 @@ class Numbers(Reads):
                 for operand in test.operands[1:]:
                     with self.block(f"if {weight} != {0.0 if test.operator == 'and' else 1.0}"):
                         other = self._weight(operand)
+                        self.emit(f"note_blend(k, o, mode, {weight}, {other})")
                         either = f"{weight} + (1.0 - {weight}) * {other}"
                         both = f"{weight} * {other}"
                         self.emit(f"{weight} = {both if test.operator == 'and' else either}")

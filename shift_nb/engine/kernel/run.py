@@ -25,7 +25,7 @@ from shift_nb.engine.kernel.continuous.grid import (
     whole_step,
 )
 from shift_nb.engine.kernel.continuous.settling import look_ahead, settle_all
-from shift_nb.engine.kernel.continuous.sliding import note_flip
+from shift_nb.engine.kernel.continuous.sliding import note_flip, stop_at_sticking_point
 from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
 from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
 from shift_nb.engine.kernel.discrete.collector import collect
@@ -246,6 +246,9 @@ def _ring(k: Kernel, timer: Timer) -> None:
         if observer.routine.role == Role.DEFINITION:
             announce(k, observer.target, observer.routine.variable)
         note_flip(k, observer)
+        c = observer.owner
+        if observer.routine.feeds_rates and len(c.state.sticking) and c.motion.path:
+            stop_at_sticking_point(k, c)
         invalidate(k, observer)
     elif timer.alarm == Alarm.SEARCH:
         search_again(k, Observer(timer.subject))

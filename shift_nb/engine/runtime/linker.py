@@ -7,7 +7,7 @@ from typing import Any
 
 from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Definition, Pace
-from shift_nb.engine.analysis.expression_traits import has_factor
+from shift_nb.engine.analysis.equilibria import proportions, sticking_points
 from shift_nb.engine.analysis.memory_layout import Group, Shape, Slot
 from shift_nb.engine.codegen import flows, grid_loops, transitions
 from shift_nb.engine.codegen.columns import column_loops
@@ -25,7 +25,7 @@ from shift_nb.engine.kernel.state.model import (
 )
 from shift_nb.engine.runtime.arena import fill_rows
 from shift_nb.engine.runtime.tables import Tables
-from shift_nb.engine.subset.memory import new, push
+from shift_nb.engine.subset.memory import add_row, new, push
 from shift_nb.engine.subset.types import NIL, Function
 from shift_nb.errors import Place
 
@@ -186,8 +186,7 @@ class TypeLinker:
         tables.fill_variables(
             state.clocks, (s for s in dependence.rates[group] if s not in integrated)
         )
-        rates = dependence.rates[group]
-        tables.fill(state.proportional, (has_factor(rates[s], s.variable) for s in integrated))
+        self._equilibria(group, state, [slot.variable for slot in integrated])
         state.exposed = any(slot.exposed for slot in integrated)
         pace = max(dependence.pace(group, rate) for rate in dependence.rates[group].values())
         state.rates = routine = self._routine(Role.RATES, pace, code)
@@ -205,6 +204,13 @@ class TypeLinker:
             self.flows.add(loop, state, "whole_step")
         else:
             self.flows.add(grid_loops.stages(info, group, self.flows.inline(name)), state, "stage")
+
+    def _equilibria(self, group: Group, state: State, integrated: list[typed.Variable]) -> None:
+        self.tables.fill(state.proportional, map(proportions(group.state).get, integrated))
+        for variable, value in sticking_points(group.state) if self.info.scheme.adaptive else ():
+            if variable in integrated:
+                point = add_row(self.memory, state.sticking)
+                point.index, point.value = integrated.index(variable), value
 
     def _tests(self, group: Group, state: State) -> None:
         tables, invariant = self.tables, group.state.invariant

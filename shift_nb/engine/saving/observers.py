@@ -26,8 +26,8 @@ from shift_nb.engine.simulation import Simulation
 from shift_nb.engine.subset.memory import new
 
 OBSERVER = "dirty notified succeeded"
-WATCH = "stretch steps flips transitions has_switches queued quick immediate"
-SLIDING = "crossing_time hold"
+WATCH = "stretch steps flips returns flipped_at transitions has_switches queued quick immediate"
+SLIDING = "crossing_time hold ambiguous"
 
 
 def _indexes(sim: Simulation) -> Iterator[tuple[Component, str, SpatialIndex]]:

@@ -33,7 +33,7 @@ PARTS = {
     "grid": "count",
     "step_check": "steps last next transitions",
 }
-MOTION = "step used evidence patience short_steps stiff restarting"
+MOTION = "step used evidence patience short_steps stiff fine restarting"
 VARIABLE = "peak error drift latest_drift drifts last_wrong outrun"
 CLOCK = "start rate origin"
 POPULATION = "reach restarts"

@@ -16,6 +16,7 @@ from shift_nb.engine.kernel.failure import fail, forgive, poll
 from shift_nb.engine.kernel.state.components import Component, Mode
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Cause, Failure, Kernel, Method, Pacing
+from shift_nb.engine.kernel.state.model import Proportion
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import add_row, copy, resize
 from shift_nb.engine.subset.types import Array, inline
@@ -57,16 +58,29 @@ def gather(k: Kernel) -> None:
         if not motion.path:
             freeze(k, c)
         motion.member = m
-        s = note_use(k, motion)
+        s, underflows = note_use(k, motion), False
         for j in range(len(integrated)):
             terms = terms_of(motion.path, j)
             change = change_at(terms, s)
             start[first + j] = terms[0] + change
             low[first + j] = rounding_of_sum(terms[0], change)
-            if abs(start[first + j]) < UNDERFLOW and c.state.proportional[j]:
-                start[first + j], low[first + j] = 0.0, 0.0
             variable = k.variables[integrated[j].number]
             variable.peak = max(variable.peak, abs(start[first + j]))
+            underflows |= abs(start[first + j]) < UNDERFLOW and variable.peak > 1e10 * UNDERFLOW
+        if underflows and k.options.method != Method.RK4:
+            _flush_to_zero(k, batch.members[m])
+
+
+def _flush_to_zero(k: Kernel, member: Member) -> None:
+    """Below UNDERFLOW, errors would change the sign of what only tends to zero."""
+    start, kinds = row(k, Row.START).at(member.first), member.component.state.proportional
+    largest = 0.0
+    for j in range(len(kinds)):
+        largest = max(largest, abs(start[j]) if kinds[j] == Proportion.JOINT else 0.0)
+    for j in range(len(kinds)):
+        size = largest if kinds[j] == Proportion.JOINT else abs(start[j])
+        if kinds[j] != Proportion.NONE and size < UNDERFLOW:
+            start[j], row(k, Row.LOW)[member.first + j] = 0.0, 0.0
 
 
 def begin_attempt(k: Kernel) -> None:
@@ -116,9 +130,23 @@ def fail_unless_finite(k: Kernel, c: Component, values: Array[float]) -> bool:
     return False
 
 
+def _try_free(k: Kernel, c: Component, own: Array[float]) -> bool:
+    """A held branch can fail past its switch, as sqrt(abs(x)) does, though the flow is fine."""
+    forgive(k)
+    k.evaluation.mode = Mode.FREE
+    k.evaluation.epoch += 1
+    failed = c.state.rates.function(k, c, c.rates, Mode.FREE, own) != 0
+    k.evaluation.mode = Mode.HOLD
+    k.evaluation.epoch += 1
+    return failed or fail_unless_finite(k, c, own)
+
+
 def _note_failure(k: Kernel, member: Member, own: Array[float]) -> bool:
     if not k.failure.cause:
         fail_unless_finite(k, member.component, own)
+    held = k.evaluation.mode == Mode.HOLD and k.failure.cause < Cause.TOO_DEEP
+    if held and not _try_free(k, member.component, own):
+        return False
     if k.failure.cause > Cause.ROUGH:
         return True
     if k.failure.cause != Cause.ROUGH:

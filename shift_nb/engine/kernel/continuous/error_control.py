@@ -30,6 +30,8 @@ LEAP_FACTOR, LEAP_ERROR = 30.0, 1e-9
 # By which a slow member of a fast cluster finds its way back to the window.
 CREEP = 1.02
 NOISE_LINKS = 3
+# No rounding moves a variable by this share of its peak in a step.
+JUMP = 1e-10
 
 
 @inline
@@ -41,7 +43,7 @@ def tolerance(k: Kernel, state: State, i: int, size: float, change: float) -> fl
     scale = max(min(size, MOST_CHANGES * change), LEAST_CHANGES * change)
     floor = options.rtol * NEGLIGIBLE * k.variables[state.integrated[i].number].peak
     if state.proportional[i]:
-        floor = min(floor, DEEP_TOLERANCE * size)
+        floor = min(floor, DEEP_TOLERANCE * max(size, change))
     return max(max(options.rtol * scale, floor), ROUNDING * size) + TINY
 
 
@@ -113,7 +115,7 @@ def _perturb_sums(k: Kernel, size: float, salt: int) -> None:
 def measure_noise(k: Kernel, h: float) -> bool:
     """Raise the row NOISE to how far the rates move when all values move by a few roundings."""
     start, trial, noise = row(k, Row.START), row(k, Row.TRIAL), row(k, Row.NOISE)
-    rates, moved, salt = row(k, Row.START_RATE), row(k, Row.END_RATE), k.statistics.evaluations
+    moved, salt = row(k, Row.END_RATE), k.statistics.evaluations
     for j in range(k.batch.size):
         trial[j] = start[j] + (8.0 * EPSILON * abs(start[j]) + noise[j]) * scatter(31 * j + salt)
     k.evaluation.jitter, k.evaluation.pacing = 8.0 * EPSILON, Pacing.IGNORE
@@ -123,12 +125,28 @@ def measure_noise(k: Kernel, h: float) -> bool:
     _perturb_sums(k, 0.0, salt)
     for m in range(len(k.batch.members)):
         member = k.batch.members[m]
-        for j in range(member.first, member.first + len(member.component.state.offsets)):
-            if not (failed or member.faulty):
-                noise[j] = max(noise[j], 0.5 * h * abs(moved[j] - rates[j]))
+        if not (failed or member.faulty):
+            _raise_noise(k, member, h)
         member.faulty = False
     k.batch.faulty = False
     return forgive(k)
+
+
+def _raise_noise(k: Kernel, member: Member, h: float) -> None:
+    start, noise, state = row(k, Row.START), row(k, Row.NOISE), member.component.state
+    rates, moved = row(k, Row.START_RATE), row(k, Row.END_RATE)
+    for i in range(len(state.integrated)):
+        j = member.first + i
+        found = 0.5 * h * abs(moved[j] - rates[j])
+        if state.rates.calls_python:
+            # What was measured may be a jump inside the function.
+            found = min(found, JUMP * k.variables[state.integrated[i].number].peak)
+        if noise[j] > 64.0 * EPSILON * abs(start[j]) and found > 16.0 * noise[j]:
+            # Noise that feeds on itself excuses nothing: the step is unstable.
+            zero(noise.at(member.first), len(state.integrated))
+            member.stiff = True
+            return
+        noise[j] = max(noise[j], found)
 
 
 @inline

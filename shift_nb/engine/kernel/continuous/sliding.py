@@ -7,16 +7,18 @@ leaves it when one side lets go.
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import instant_at
+from shift_nb.engine.kernel.clock import between, instant_at
+from shift_nb.engine.kernel.discrete.variables import assign
 from shift_nb.engine.kernel.evaluation.observers import invalidate
+from shift_nb.engine.kernel.evaluation.paths import change_at, terms_of
 from shift_nb.engine.kernel.failure import fail, forgive, request
 from shift_nb.engine.kernel.location.crossings import measure_noise
 from shift_nb.engine.kernel.location.margins import noise_of, take
 from shift_nb.engine.kernel.location.roots import SPARE
-from shift_nb.engine.kernel.state.components import Observer
+from shift_nb.engine.kernel.state.components import Component, Observer
 from shift_nb.engine.kernel.state.continuous import Sliding, Watch
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Pacing, Request
-from shift_nb.engine.subset.memory import new, push
+from shift_nb.engine.subset.memory import new, push, word_of
 from shift_nb.engine.tolerances import (
     CHATTER,
     FLIPS_TO_HOLD,
@@ -25,6 +27,8 @@ from shift_nb.engine.tolerances import (
     LAYER_IN_NOISE,
     LAYER_IN_TIME,
     LONGEST_HOLD_IN_STEPS,
+    NOISE,
+    SAWTOOTH,
 )
 
 
@@ -36,26 +40,45 @@ def _sliding_of(k: Kernel, watch: Watch) -> Sliding:
 
 def note_flip(k: Kernel, observer: Observer) -> None:
     """Count quick flips in a row. Transitions that chatter are Zeno's affair, not this file's."""
-    watch = observer.watch
+    watch, returned = observer.watch, observer.watch.flips > 0
     again = watch.quick and watch.transitions == k.recorder.transitions
     watch.flips, watch.transitions = watch.flips + 1 if again else 0, k.recorder.transitions
     if not again and watch.sliding:
         watch.sliding.hold = 0.0
-    if watch.flips < FLIPS_TO_SLIDE:
-        return
+    # Where one side pushes only weakly, only every second flip is quick.
+    soon = returned and k.now.high - watch.flipped_at <= SAWTOOTH * k.now.high
+    watch.returns = watch.returns + 1 if again or soon else 0
+    watch.flipped_at = k.now.high
     moves = observer.routine.feeds_rates and k.options.method != Method.RK4
-    if moves and watch.flips % FLIPS_TO_SLIDE == 0 and watch.flips < FLIPS_TO_HOLD:
+    due = watch.returns > 0 and watch.returns % FLIPS_TO_SLIDE == 0
+    if moves and due and watch.flips < FLIPS_TO_HOLD:
         k.crossings.chattering = k.options.method != Method.RK45
     if watch.flips < FLIPS_TO_HOLD:
         return
     # Nothing blends this switch. Holding it for a while each time lets time pass.
     sliding, longest = _sliding_of(k, watch), LONGEST_HOLD_IN_STEPS * k.options.dt
     sliding.hold = min(longest, max(2.0 * sliding.hold, CHATTER * instant_at(k, k.now.high)))
+    sliding.sites.clear()
+    sliding.widths.clear()
     if moves and k.options.method == Method.RK45:
         watch.flips, sliding.hold = 0, 0.0
         fail(k, Cause.CHATTER, observer.owner, observer.routine.site, 0.0)
     elif moves and watch.flips == 2 * FLIPS_TO_HOLD:
         request(k, Request.WARN_OF_CHATTER, observer, 0)
+
+
+def stop_at_sticking_point(k: Kernel, c: Component) -> None:
+    """A variable that has just crossed a value with a branch of its own is given that value."""
+    path, points = c.motion.path, c.state.sticking
+    elapsed, instant = between(path.start, k.now), instant_at(k, k.now.high)
+    # One that has only just set out from there is on its way.
+    for i in range(len(points) if elapsed > CHATTER * instant else 0):
+        terms, value = terms_of(path, points[i].index), points[i].value
+        now = (terms[0] - value) + change_at(terms, elapsed / path.length)
+        before = (terms[0] - value) + change_at(terms, (elapsed - 64.0 * instant) / path.length)
+        if terms[0] != value and abs(now) <= abs(now - before) + NOISE * abs(value):
+            assign(k, c, c.state.integrated[points[i].index], word_of(value))
+            return
 
 
 def start_sliding(k: Kernel) -> bool:
@@ -68,6 +91,12 @@ def start_sliding(k: Kernel) -> bool:
     for widening in range(2):
         for observer in k.crossings.unsearched:
             if observer.retired or observer.dirty or not observer.watch.has_switches:
+                continue
+            sliding = observer.watch.sliding
+            if sliding and sliding.ambiguous:
+                sliding.new |= len(sliding.sites) > 0
+                sliding.sites.clear()
+                sliding.widths.clear()
                 continue
             needed = _survey(k, observer, crossing_time if widening else 0.0)
             crossing_time = crossing_time if widening else max(crossing_time, needed)

@@ -27,6 +27,8 @@ DRIFTS = 4
 INSIGNIFICANT = 1e-5
 # A variable is steady if it moves by less than this share of its size in a step.
 MOVING = 0.01
+# As a share of the step's own change.
+ALIASED = 0.1
 
 
 @inline
@@ -110,6 +112,7 @@ def _compare(k: Kernel, member: Member, span: int) -> None:
             largest = max(largest, abs(start[j]))
     # An oscillation's error passes from one variable to another, so they are also judged together.
     smooth = _is_smooth(_error_share(k, member, WHOLE), _error_share(k, member, HALVES))
+    driven = not member.component.state.rates.moving
     for i in range(len(integrated)):
         j, variable = first + i, k.variables[integrated[i].number]
         error, finer = abs(whole[j] - quarters[j]), abs(halves[j] - quarters[j])
@@ -135,9 +138,12 @@ def _compare(k: Kernel, member: Member, span: int) -> None:
         if (outgrows or 8.0 * finer < error) and error > WRONG_STEP * scale:
             wrong |= variable.last_wrong > 0 and variable.last_wrong == k.step_check.last - span
             variable.last_wrong = k.step_check.last
+        # A function of time that is too fast for dt is as wrong at each check, smooth or not.
+        aliased = driven and error > ALIASED * abs(quarters[j] - start[j])
         # Errors add up in what swings or grows; in what is held steady they are put right.
         moves = abs(middle[j] - start[j]) + abs(quarters[j] - middle[j]) > MOVING * scale
-        if moves and (smooth or _is_smooth(error, finer)) and error > DRIFTING_STEP * scale:
+        adds_up = aliased or (moves and (smooth or _is_smooth(error, finer)))
+        if adds_up and error > DRIFTING_STEP * scale:
             variable.latest_drift = max(variable.latest_drift, float(span) * error / scale)
             drift = variable.drift + variable.latest_drift
             wrong |= drift > WRONG_DRIFT and variable.drifts >= DRIFTS

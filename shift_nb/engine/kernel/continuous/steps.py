@@ -20,7 +20,7 @@ from shift_nb.engine.kernel.failure import fail, request
 from shift_nb.engine.kernel.solvers.dormand_prince import ORDER, attempt_dormand_prince
 from shift_nb.engine.kernel.solvers.euler import attempt_euler
 from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4
-from shift_nb.engine.kernel.state.continuous import Convergence, Member, Row
+from shift_nb.engine.kernel.state.continuous import Convergence, Differences, Member, Row
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Request
 from shift_nb.engine.subset.memory import word_of
 from shift_nb.engine.tolerances import (
@@ -49,7 +49,7 @@ def _attempt_implicit(k: Kernel, h: float, first_try: float) -> int:
     if convergence == Convergence.CONVERGED:
         weigh_errors(k, h, first_try)
     else:
-        k.implicit.wide = not k.implicit.wide
+        k.implicit.differences = (k.implicit.differences + 1) % 3
         for m in range(len(k.batch.members)):
             k.batch.members[m].error = DIVERGED
     return convergence
@@ -66,7 +66,8 @@ def worst_member(k: Kernel) -> Member:
 def take_step(k: Kernel, h: float, implicit: bool) -> float:
     """Returns its length, or 0 on failure. Nothing is committed."""
     first_try, instant, count = h, instant_at(k, k.now.high), len(k.batch.members)
-    k.implicit.wide = False
+    fine = k.batch.members[0].component.motion.fine
+    k.implicit.differences = Differences.FINE if fine else Differences.USUAL
     while True:
         if not implicit:
             attempt_explicit(k, h, first_try)
@@ -111,6 +112,7 @@ def _accept(k: Kernel, h: float, shortened: bool, implicit: bool) -> None:
             )
         if not implicit:
             after_explicit_step(k, members[m], h)
+        motion.fine = implicit and k.implicit.differences == Differences.FINE
         step = min(step, motion.step)
     if implicit:
         after_implicit_step(k, step, step > 1.5 * h)

@@ -18,7 +18,9 @@ from shift_nb.engine.tolerances import (
     INVARIANT_ROUNDING,
     INVARIANT_SLACK,
     INVARIANT_SLACK_OF_BOUND,
+    LAYER_IN_NOISE,
     NEAR_POLE,
+    NOISE,
     RANGE_SLACK,
     SWEEP,
     SWEEP_RELATIVE,
@@ -117,12 +119,21 @@ def weight(
     half = 0.5 * _layer_width(observer, mode, site)
     if half == 0.0:
         return 1.0 if compare(k, observer, mode, truth, a, b, site) else 0.0
+    # The sides may since have grown, and their rounding with them.
+    half = max(half, 0.1 * LAYER_IN_NOISE * NOISE * (abs(a) + abs(b)))
     if compare(k, observer, mode, a - b > half, a - b, half, site):
         return 1.0
     if not compare(k, observer, mode, a - b > -half, a - b, -half, site):
         return 0.0
     factors = k.evaluation.perturbation
     return 0.5 * (factors.first if a > b else factors.second) + 0.5 * (a - b) / half
+
+
+def note_blend(k: Kernel, observer: Observer, mode: int, first: float, second: float) -> None:
+    """For `and` and `or`. A product of two shares gives weight to cases that may be impossible."""
+    both = first * (1.0 - first) != 0.0 and second * (1.0 - second) != 0.0
+    if mode == Mode.SETTLE and both and observer.watch.sliding:
+        observer.watch.sliding.ambiguous, k.crossings.chattering = True, True
 
 
 def held_signum(k: Kernel, observer: Observer, mode: int, site: int, x: float) -> float:

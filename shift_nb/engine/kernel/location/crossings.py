@@ -206,6 +206,9 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
             high, cuts = low + (high - low) / 3.0, cuts + 1
             if cuts == 6 and measure_noise(k, observer, low):
                 return True
+            # Still so many cuts mean that there is more noise than was measured.
+            for i in range(len(crossings.noise) if cuts == 24 or cuts == 36 else 0):
+                crossings.noise[i] *= 8.0
     if flip == INFINITY and open_ended:
         schedule(k, watch.timer, Alarm.SEARCH, end)
     else:

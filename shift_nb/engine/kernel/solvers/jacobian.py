@@ -6,14 +6,14 @@ from shift_nb.engine.kernel.continuous.batch import member_rates, row
 from shift_nb.engine.kernel.evaluation.observers import begin_visit, visit_dependents_of_motion
 from shift_nb.engine.kernel.evaluation.paths import scatter
 from shift_nb.engine.kernel.failure import poll
-from shift_nb.engine.kernel.state.continuous import Member, Row
+from shift_nb.engine.kernel.state.continuous import Differences, Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.subset.arithmetic import divide, finite, sqrt
 from shift_nb.engine.subset.memory import add_row, push, resize, zero
 from shift_nb.engine.tolerances import TINY
 
-DIFFERENCE = 2.0**-24
+DIFFERENCE, FINE_DIFFERENCE = 2.0**-24, 2.0**-42
 ABOVE_NOISE = 256.0
 
 
@@ -48,9 +48,10 @@ def _find_column(k: Kernel, member: Member, i: int, h: float) -> bool:
     column, matrix = member.first + i, k.implicit.jacobian
     x, noise, count = row(k, Row.START)[column], row(k, Row.NOISE)[column], len(matrix.nonzeros)
     peak = k.variables[member.component.state.integrated[i].number].peak
-    size = max(abs(x), peak) if k.implicit.wide or x == 0.0 else abs(x)
+    size = max(abs(x), peak) if k.implicit.differences == Differences.WIDE or x == 0.0 else abs(x)
     size = size if size > 0.0 else abs(h * row(k, Row.START_RATE)[column])
-    step = max(DIFFERENCE * size, 1e-290) if size > 0.0 else DIFFERENCE
+    share = FINE_DIFFERENCE if k.implicit.differences == Differences.FINE else DIFFERENCE
+    step = max(share * size, 1e-290) if size > 0.0 else DIFFERENCE
     if _take_differences(k, member, i, step):
         return True
     if step >= ABOVE_NOISE * noise or h * abs(matrix.diagonal[column]) * step >= 8.0 * noise:

@@ -23,6 +23,14 @@ class Path(Struct):
 PATH_HEAD, TERMS = 3, 7
 
 
+class Differences(IntEnum):
+    """How far variables are moved for the Jacobian. If Newton's method fails, the next is tried."""
+
+    USUAL = 0
+    FINE = 1  # for a rate that bends within a sliver of the variable's value
+    WIDE = 2  # by the variable's peak, for one that is lost in a sum
+
+
 class Motion(Struct):
     path: Path
     forecast: Path  # what other flows take it to do until the window ends; nil if it has strayed
@@ -35,6 +43,7 @@ class Motion(Struct):
     patience: int
     short_steps: int
     stiff: bool
+    fine: bool  # its last implicit step took fine differences
     restarting: bool
 
 
@@ -74,6 +83,8 @@ class Watch(Struct):
     steps: int  # that the trends cover
     sliding: Sliding
     flips: int  # quick ones in a row
+    returns: int  # the same, with single slower ones between them
+    flipped_at: float
     transitions: int  # how many the world had taken at the last flip
     has_switches: bool
     queued: bool
@@ -87,6 +98,7 @@ class Sliding(Struct):
     crossing_time: float  # of the layers
     hold: float  # how long a switch that cannot slide is held each time
     new: bool
+    ambiguous: bool  # one test has come to blend two switches, so none gets a layer
 
 
 class Sample(Struct):
@@ -262,4 +274,4 @@ class Implicit(Struct):
     jacobian: Embedded[SparseMatrix]
     work: Vector[float]
     radius: float  # the largest eigenvalue's size
-    wide: bool  # differences for the Jacobian go by a variable's peak, not its value
+    differences: int  # one of Differences

@@ -136,6 +136,21 @@ class Transition(Struct):
     stays: bool
 
 
+class Proportion(IntEnum):
+    """Whether a rate is zero when its own variable is, or when several of the component's are."""
+
+    NONE = 0
+    OWN = 1
+    JOINT = 2
+
+
+class StickingPoint(Struct):
+    """The flows have a branch for just this value of an integrated variable."""
+
+    index: int
+    value: float
+
+
 class State(Struct):
     number: int
     type: Type
@@ -155,7 +170,8 @@ class State(Struct):
     readers: Rows[Readers]  # by a variable's index
     integrated: Vector[Variable]
     offsets: Vector[int]  # of the integrated variables
-    proportional: Vector[int]  # for each, whether its rate has it as a factor
+    proportional: Vector[int]  # for each, a Proportion
+    sticking: Rows[StickingPoint]
     clocks: Vector[Variable]
     # Loops over all members, for RK4 on the grid.
     passes: Vector[Pass]
