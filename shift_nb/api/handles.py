@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 from weakref import WeakValueDictionary
 
-from shift_nb.api.array_copy import mark_copies
 from shift_nb.api.display import fetch_view
 from shift_nb.compiler.typed import ComponentType
 from shift_nb.engine.analysis.memory_layout import Shape, Slot
@@ -108,7 +107,7 @@ class VariableAccess:
         sim = self.simulation
         slot = self.slot(sim.host.group_of(component).shape, name)
         with sim.working():
-            return mark_copies(sim.read(component, slot), slot.variable.type)
+            return sim.read(component, slot)
 
     def write(self, component: Component, name: object, value: object) -> None:
         with self.world._changing() as sim:

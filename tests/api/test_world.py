@@ -214,3 +214,11 @@ def test_threads_never_see_a_torn_world():
         assert frame.x.equals(-frame.y + 0.0)
     runner.join()
     assert (world.time, len(world["A"])) == (30, 100)
+
+
+@pytest.mark.filterwarnings("error")
+def test_create_warns_of_a_value_that_an_equation_replaces():
+    world = world_of("type A { output continuous number x, g; flow default { x' = 1; g = 2 * x } }")
+    assert world.create("A", x=1).g == 2
+    with pytest.warns(ShiftWarning, match="A 1 does not keep the value given for g: line 1"):
+        assert world.create("A", x=2, g=3).g == 4
