@@ -15,7 +15,7 @@ type Car {{
   input Car front; output continuous number x, v := 1, t, gap; number k; logical keen;
   flow default {{ t' = 1 }};
   discrete rolling {{ x' = v; gap = 7 - v; v' = {rate} }}, parked;
-  transition rolling -> parked when t > 1 and mod(k, 7) = 0, parked -> rolling when t < 0;
+  transition rolling -> parked when gap > 0 and t > 1 and mod(k, 7) = 0;
 }}
 global array(Car) cars := [create(Car, k := i, x := -i, keen := i > 5) : i in [0 .. 36]];
 """
@@ -27,8 +27,8 @@ SUITED = [
 UNSUITED = ["x(cars[floor(t)]) - x", "count {c : c in [cars[1]] | x(c) > x}", "gap(cars[2])"]
 
 
-def chain(rate, engine):
-    world = world_of(CHAIN.format(rate=rate), dt=0.05, events="grid", engine=engine)
+def chain(rate, engine, **options):
+    world = world_of(CHAIN.format(rate=rate), dt=0.05, events="grid", engine=engine, **options)
     cars, sim = world.globals["cars"], world._simulation
     for ahead, car in pairwise(cars):
         car.front = ahead
@@ -61,3 +61,14 @@ def test_a_failure_in_the_columns_is_named_and_leaves_the_last_good_state(rate, 
             world.run(1)
     assert fast.time == slow.time == 0.5
     assert fast["Car"].equals(slow["Car"])
+
+
+@pytest.mark.parametrize("rate", SUITED)
+@pytest.mark.parametrize("record", [False, 0.42])
+@pytest.mark.filterwarnings("ignore:dt=")
+def test_nor_do_quiet_steps_that_leave_the_records_alone(rate, record):
+    fast, slow = (chain(rate, engine, record=record).run(1.52) for engine in ("native", "python"))
+    assert fast["Car"].equals(slow["Car"])
+    assert fast.transitions.equals(slow.transitions)
+    assert fast.statistics == slow.statistics
+    assert not record or fast.trace("Car").equals(slow.trace("Car"))

@@ -18,6 +18,7 @@ from shift_nb.engine.codegen.flows import rate_values
 from shift_nb.engine.codegen.grid_loops import LOOP, MOST_LINES
 from shift_nb.engine.codegen.numbers import Watching
 from shift_nb.engine.faults import Trouble
+from shift_nb.engine.kernel.evaluation.guards import RESULTS_PER_WORD
 from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.errors import Place
 
@@ -109,6 +110,12 @@ class Member(Expressions):
         self.emit(f"failed |= {text} != {text}")
         return text
 
+    def compare_with_last(self, guard: Expression, results: int, number: int) -> None:
+        code, (word, place) = self._input(), divmod(number, RESULTS_PER_WORD)
+        code.emit(f"out.reals[0] = float(c.words[{results + word}] >> {2 * place} & 3)")
+        last = self._load_input(code, "inputs.reals[{}]")
+        self.emit(f"failed |= float({self.value(guard)}) != {last}")
+
     def finish_stage(self, rates: list[str]) -> None:
         for job in STAGES:
             with self.block(f"if job == {int(job)}"):
@@ -127,17 +134,42 @@ class Member(Expressions):
         self.emit("return int(failed)")
 
 
+def _member(info: ModelInfo, group: Group) -> Member:
+    code = Member(info, group)
+    for j, slot in enumerate(info.dependence.integrated(group)):
+        code.known[slot] = code.temporary(f"rows.source[i + {j} * n]")
+    return code
+
+
+def _scan(info: ModelInfo, group: Group, inputs: list[str]) -> str:
+    """It fails if a guard has changed, or if only the records can tell."""
+    code = _member(info, group)
+    code.inputs = inputs[:]
+    try:
+        if group.state.invariant:
+            raise Unsuitable
+        for i, transition in enumerate(group.transitions):
+            if transition.guard and info.dependence.pace(group, transition.guard):
+                code.compare_with_last(transition.guard, group.shape.results, i)
+    except Unsuitable:
+        code = Member(info, group)
+        code.emit("failed = True")
+    else:
+        inputs[:] = code.inputs
+    code.emit("return int(failed)")
+    return code.text(MEMBER)
+
+
 def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -> str | None:
     """A function with a job for each `Stage`. `inlined` adds another, and gives its name."""
-    code, slots = Member(info, group), info.dependence.integrated(group)
-    for j, slot in enumerate(slots):
-        code.known[slot] = code.temporary(f"rows.source[i + {j} * n]")
+    code, slots = _member(info, group), info.dependence.integrated(group)
     try:
         code.finish_stage(rate_values(code, group))
     except Unsuitable:
         return None
     if len(code.lines) > MOST_LINES:
         return None
+    scan = inlined(_scan(info, group, code.inputs))
     cells = [
         (f"c.reals[{slot.offset}]", f"rows.start[first + {j} * n + m]")
         for j, slot in enumerate(slots)
@@ -157,7 +189,8 @@ def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -
         lines += [f"if job == {int(job)}:", "    for m in range(n):", "        c = members[m]"]
         lines += [f"        {line}" for line in body]
     member = inlined(code.text(MEMBER))
-    for job in STAGES:
-        stage = f"{member}(k, rows, inputs, n, m, first + m, number_of(step), {int(job)})"
+    for job in *STAGES, Stage.SCAN:
+        function = scan if job == Stage.SCAN else member
+        stage = f"{function}(k, rows, inputs, n, m, first + m, number_of(step), {int(job)})"
         lines += [f"if job == {int(job)}:", f"    for m in independent(n): failed |= {stage}"]
     return "\n".join([LOOP, *(f"    {line}" for line in (*lines, "return failed")), ""])

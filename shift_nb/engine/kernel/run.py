@@ -13,6 +13,7 @@ from shift_nb.engine.kernel.clock import (
     time_of_steps,
     until,
 )
+from shift_nb.engine.kernel.continuous.columns import run_in_columns
 from shift_nb.engine.kernel.continuous.grid import (
     begin_steps,
     check_definitions,
@@ -61,6 +62,8 @@ from shift_nb.engine.tolerances import ZENO_INSTANTS
 SHORT_INSTANT = 64
 # After this many transitions in an instant, Python first looks whether they will ever end.
 FIRST_LOOK = 1000
+# After so many steps of the grid with no event, more are tried in columns alone.
+QUIET_STEPS = 4
 
 
 def advance(k: Kernel) -> int:
@@ -271,6 +274,7 @@ def _pass_on_grid(k: Kernel) -> int:
     h, slack = next_step_length(k), instant_at(k, run.stop)
     # Steps that end before this hold no stop and no sample.
     clear = -1.0 if run.condition else min(run.stop, _next_sample(k)) - 2.0 * slack
+    wait, patience = QUIET_STEPS, QUIET_STEPS
     while True:
         end = time_of_steps(k, float(grid.count + 1))
         near = end >= clear
@@ -300,6 +304,13 @@ def _pass_on_grid(k: Kernel) -> int:
             return Status.GOING
         if k.store.garbage > k.store.garbage_limit:
             return Status.GOING
+        # A try that ends at once has wasted a step, so the next waits longer.
+        wait -= 1
+        if not wait and k.columns.in_use:
+            patience = QUIET_STEPS if run_in_columns(k, clear) else 2 * patience
+            wait = 1 if patience == QUIET_STEPS else patience
+            if k.failure.cause:
+                return Status.FAILED
 
 
 def _look_inside_step(k: Kernel, end: float) -> int:

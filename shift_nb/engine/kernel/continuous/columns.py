@@ -6,7 +6,8 @@ over records, which take the step whenever these cannot.
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import evaluate_at
+from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, time_of_steps
+from shift_nb.engine.kernel.failure import poll
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
@@ -67,8 +68,8 @@ def fill_columns(k: Kernel) -> bool:
     return True
 
 
-def step_columns(k: Kernel, h: float) -> bool:
-    """True if anything was amiss, and the records are then as they were."""
+def _take_stages(k: Kernel, h: float) -> bool:
+    """The step's end is left in `even`. True if anything was amiss."""
     columns, rows = k.columns, k.columns.rows
     rows.target = rows.start
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
@@ -76,6 +77,13 @@ def step_columns(k: Kernel, h: float) -> bool:
         rows.source, rows.target = rows.target, columns.odd if stage & 1 else columns.even
         if _run_loops(k, stage, h):
             return True
+    return False
+
+
+def step_columns(k: Kernel, h: float) -> bool:
+    """True if anything was amiss, and the records are then as they were."""
+    if _take_stages(k, h):
+        return True
     swap_ends(k)
     return False
 
@@ -84,3 +92,35 @@ def swap_ends(k: Kernel) -> None:
     """Give the records the other end of the last step. A second call takes the step back."""
     k.columns.rows.start, k.columns.even = k.columns.even, k.columns.rows.start
     _run_loops(k, Stage.SET, 0.0)
+
+
+def _need_no_records(k: Kernel) -> bool:
+    grid = k.grid
+    enough = k.columns.in_use and not len(grid.checked) and not len(k.store.indexes)
+    for state in grid.moving:
+        enough &= not state.whole_step
+    for state in grid.scanned:
+        enough &= bool(state.columns) and not state.guards.retracks
+    return enough
+
+
+def run_in_columns(k: Kernel, limit: float) -> int:
+    """Take the steps that end before `limit` and change no guard, and say how many they were."""
+    grid, columns, check, count = k.grid, k.columns, k.step_check, 0
+    going = _need_no_records(k)
+    while going and check.steps + 1 < check.next and not k.run.pause:
+        end = time_of_steps(k, float(grid.count + 1))
+        if end >= limit or poll(k, 4 * grid.size) or _take_stages(k, k.options.dt):
+            break
+        columns.rows.source = columns.even
+        k.evaluation.time.high, k.evaluation.time.low = end, 0.0
+        if _run_loops(k, Stage.SCAN, 0.0):
+            break
+        columns.rows.start, columns.even = columns.even, columns.rows.start
+        k.now.high, k.run.label, k.run.shown = end, end, end
+        grid.count, check.steps, count = grid.count + 1, check.steps + 1, count + 1
+    if count:
+        _run_loops(k, Stage.SET, 0.0)
+    k.statistics.rk4 += count * grid.members
+    evaluate_now(k)
+    return count

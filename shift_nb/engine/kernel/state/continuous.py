@@ -205,6 +205,7 @@ class Stage(IntEnum):
     THIRD = 3
     FOURTH = 4
     SET = 5  # give them the values that the last stage has worked out
+    SCAN = 6  # in columns only: see whether a guard has changed
 
 
 class ColumnRows(Struct):
