@@ -27,8 +27,8 @@ SUITED = [
 UNSUITED = ["x(cars[floor(t)]) - x", "count {c : c in [cars[1]] | x(c) > x}", "gap(cars[2])"]
 
 
-def chain(rate, engine, **options):
-    world = world_of(CHAIN.format(rate=rate), dt=0.05, events="grid", engine=engine, **options)
+def chain(rate, engine, source=CHAIN, **options):
+    world = world_of(source.format(rate=rate), dt=0.05, events="grid", engine=engine, **options)
     cars, sim = world.globals["cars"], world._simulation
     for ahead, car in pairwise(cars):
         car.front = ahead
@@ -72,3 +72,21 @@ def test_nor_do_quiet_steps_that_leave_the_records_alone(rate, record):
     assert fast.transitions.equals(slow.transitions)
     assert fast.statistics == slow.statistics
     assert not record or fast.trace("Car").equals(slow.trace("Car"))
+
+
+@pytest.mark.parametrize(
+    "guard",
+    [
+        "after(1.01)",
+        "time > 1 and front is rolling",
+        "exists c in cars : x(c) > x + 36.5",
+        "keen xor t > 1",
+    ],
+)
+def test_guards_of_any_kind_are_seen(guard):
+    source = CHAIN.replace("gap > 0 and t > 1", f"({guard})")
+    fast, slow = (
+        chain("v(cars[0]) - x / 9", each, source, record=False) for each in ("native", "python")
+    )
+    assert fast.run(1.3).transitions.equals(slow.run(1.3).transitions)
+    assert len(fast.transitions)

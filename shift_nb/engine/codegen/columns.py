@@ -26,6 +26,7 @@ PLAIN = (
     *(typed.Arithmetic, typed.Builtin, typed.Compare, typed.If),
     *(typed.Let, typed.LocalRead, typed.Logic, typed.Read),
 )
+OF_RECORDS = ("size", "elapsed")
 STAGES = (Stage.FIRST, Stage.SECOND, Stage.THIRD, Stage.FOURTH)
 MEMBER = "k: Kernel, rows: ColumnRows, inputs: Pointer, n: int, m: int, i: int, h: float, job: int"
 
@@ -79,7 +80,7 @@ class Member(Expressions):
         if isinstance(node, typed.Constant):
             return self.constant(node)
         if self.flows.changes(node):
-            if not isinstance(node, PLAIN) or getattr(node, "name", "") == "size":
+            if not isinstance(node, PLAIN) or getattr(node, "name", "") in OF_RECORDS:
                 raise Unsuitable
             return super().value(node)
         code, logical = self._input(), node.type.kind == "logical"
