@@ -79,7 +79,7 @@ def test_nor_do_quiet_steps_that_leave_the_records_alone(rate, record):
     [
         "after(1.01)",
         "time > 1 and front is rolling",
-        "exists c in cars : x(c) > x + 36.5",
+        "t > 1 and exists c in cars : x(c) > x",
         "keen xor t > 1",
     ],
 )
