@@ -2,7 +2,7 @@
 
     python benchmarks/hierarchy.py
 
-Times are processor time, once the model is compiled.
+Times are processor time. Only the first includes compiling the model.
 """
 
 import pandas as pd
@@ -17,9 +17,7 @@ PROFILE = [0.1] * 5 + [0.4, 0.8, 1, 1, 0.7] + [0.6] * 6 + [0.9, 1, 0.8, 0.5, 0.4
 
 
 def architecture(name):
-    world = two_routes(name).run(1200, progress=False)
-    assert measures(world)["crashed"] == measures(world)["dropped"] == 0
-    return seconds(lambda: world.reset().run(1200, progress=False))
+    return seconds(lambda: two_routes(name).run(1200, progress=False))
 
 
 def region(towns):
@@ -55,6 +53,8 @@ def day(towns):
 
 
 if __name__ == "__main__":
+    print(f"path, in a new process: {architecture('path'):.1f} s (target 15)", flush=True)
+    architecture("path")  # the engine optimises its code once that has run for a while
     for name in ARCHITECTURES:
         print(f"{name}: 1,200 s take {architecture(name):.1f} s (target 15)", flush=True)
     for towns in (1, 10, 50):

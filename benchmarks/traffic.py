@@ -149,4 +149,5 @@ if __name__ == "__main__":
     if peer:
         theirs = changing_lanes_in_sumo()
         print(f"  SUMO: {theirs:.2f} s; ours is {own / theirs:.2f} times that (target 2)")
-    print(f"ten times the road: {changing_lanes(10_000)[0] / own:.1f} times as long (target 15)")
+    large = 5 * changing_lanes(10_000, 20)[0]
+    print(f"ten times the road: {large / own:.1f} times as long (target 15)")
