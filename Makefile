@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # No notebooks, browser, wheel or long simulations.
 test-quick: $(VENV)/.dev

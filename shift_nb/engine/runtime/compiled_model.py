@@ -29,8 +29,9 @@ if TYPE_CHECKING:
 MODELS_KEPT = 32
 # Code with more characters than this is never optimised, since that would take many seconds.
 HUGE = 300_000
-# About a tenth of what optimising takes.
-SECONDS_PER_CHARACTER = 1e-6
+# Small code waits about a tenth of what optimising it takes. Large code, whose wait a user would
+# notice, waits up to five times that, from this many characters on.
+SECONDS_PER_CHARACTER, LARGE = 1e-6, 50_000
 # The share of a run that is put down to a type's actions, and at least to its flows.
 LEAST_SHARE = 0.02
 # After so many seconds of optimising, the run gets a turn, and with it Interrupt.
@@ -107,7 +108,8 @@ class CompiledModel:
             for each in self._plain[:]:
                 count = counts.get(each.shape, 0) if each.shape else 0
                 each.seconds += seconds * max(LEAST_SHARE, count / most)
-                wait = SECONDS_PER_CHARACTER * len(each.unit.source)
+                size = len(each.unit.source)
+                wait = SECONDS_PER_CHARACTER * size * (1 + 4 * min(1, size / LARGE))
                 ready = self.native_kernel.optimised and time.perf_counter() < deadline
                 if each.seconds > wait and ready:
                     self._optimise(each)
