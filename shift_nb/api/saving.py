@@ -10,7 +10,6 @@ from typing import Any
 from shift_nb.api.display import fetch_view
 from shift_nb.api.model import Model, read_model, write_model
 from shift_nb.api.world_file import WorldFile, writing
-from shift_nb.engine.kernel import access
 from shift_nb.engine.saving.components import read_components, write_components
 from shift_nb.engine.saving.history import read_history, write_history
 from shift_nb.engine.saving.solver import fingerprint, read_solver, write_solver
@@ -35,8 +34,7 @@ def save(
 ) -> None:
     """`initial` has the values that were given for globals, which a reset needs."""
     writer, counted, slots = Writer(), sim.k.statistics, named_slots(sim, sim.layout.top)
-    if sim.k.run.outdated:
-        sim.call(access.invalidate_all, sim.k)
+    sim.invalidate_if_outdated()
     with writing(path) as file:
         file.write("model.json", write_model(model))
         scene = fetch_view("write_scene")(settings.scene) if settings.scene else {}

@@ -134,14 +134,17 @@ class Simulation:
         if k.failure.cause:
             raise diagnose(host, self.calls)
 
+    def invalidate_if_outdated(self) -> None:
+        if self.k.run.outdated:
+            self.call(access.invalidate_all, self.k)
+
     def show(self) -> None:
         """Before reading."""
         if not self.showing and not self.calls.calling:
             self.call(access.show, self.k)
             self.check()
             self.showing = True
-        if self.k.run.outdated:
-            self.call(access.invalidate_all, self.k)
+        self.invalidate_if_outdated()
 
     def population(self, shape: Shape) -> int:
         """The live components of exactly this type."""
@@ -191,8 +194,7 @@ class Simulation:
 
     def create(self, shape: Shape, slots: Sequence[Slot], words: Sequence[int]) -> Component:
         self._edit()
-        if self.k.run.outdated:
-            self.call(access.invalidate_all, self.k)
+        self.invalidate_if_outdated()
         for slot, word in zip(slots, words, strict=True):
             self.call(push_argument, self.k, slot.number)
             self.call(push_argument, self.k, word)
@@ -210,8 +212,7 @@ class Simulation:
     def advance(self, stop: float, deadline: float) -> Status:
         """REACHED, MET if a goal was, or PAUSED if the deadline came first."""
         k, host = self.k, self.host
-        if k.run.outdated:
-            self.call(access.invalidate_all, k)
+        self.invalidate_if_outdated()
         k.run.stop, k.run.pause, host.deadline, self.showing = stop, False, deadline, False
         try:
             while True:

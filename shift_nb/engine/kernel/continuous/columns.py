@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, time_of_steps
 from shift_nb.engine.kernel.failure import poll
+from shift_nb.engine.kernel.solvers.rk4 import stage_time
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
@@ -73,7 +74,7 @@ def _take_stages(k: Kernel, h: float) -> bool:
     columns, rows = k.columns, k.columns.rows
     rows.target = rows.start
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
-        evaluate_at(k, 0.0 if stage == Stage.FIRST else h if stage == Stage.FOURTH else h / 2.0)
+        evaluate_at(k, stage_time(stage, h))
         rows.source, rows.target = rows.target, columns.odd if stage & 1 else columns.even
         if _run_loops(k, stage, h):
             return True

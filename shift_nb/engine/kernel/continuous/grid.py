@@ -25,7 +25,7 @@ from shift_nb.engine.kernel.evaluation.neighbours import follow_members
 from shift_nb.engine.kernel.evaluation.observers import invalidate, look_at
 from shift_nb.engine.kernel.evaluation.paths import change_at
 from shift_nb.engine.kernel.failure import cut_short, forgive, poll
-from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4, rk4_change
+from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4, rk4_change, stage_time
 from shift_nb.engine.kernel.state.components import Component, Mode, Result
 from shift_nb.engine.kernel.state.continuous import TERMS, Row, Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
@@ -173,7 +173,7 @@ def _coupled_step(k: Kernel, h: float) -> int:
             resize(k, population.work, WORK * len(population.members) * len(state.offsets))
             state.stage(k, population, 0, Stage.SAVE, 0)
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
-        evaluate_at(k, 0.0 if stage == Stage.FIRST else h if stage == Stage.FOURTH else h / 2.0)
+        evaluate_at(k, stage_time(stage, h))
         if len(k.grid.for_rates) and run_passes(k, k.grid.for_rates):
             return 1
         for second in range(2):

@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.continuous.batch import begin_attempt, check_result, evaluate, row
-from shift_nb.engine.kernel.state.continuous import Row
+from shift_nb.engine.kernel.state.continuous import Row, Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.subset.memory import zero
+from shift_nb.engine.subset.types import inline
+
+
+@inline
+def stage_time(stage: int, h: float) -> float:
+    """How far into a step of length h the stage takes its rates."""
+    return 0.0 if stage == Stage.FIRST else h if stage == Stage.FOURTH else h / 2.0
 
 
 def rk4_change(k: Kernel, offset: float, h: float) -> bool:
