@@ -33,6 +33,7 @@ ENGINE_LAYERS = [
     {"clock", "kernel.__init__", "kernel.state"},
     {"kernel.failure", "kernel.clock", "kernel.values"},
     {"kernel.evaluation"},
+    {"kernel.vectorised"},
     {"kernel.recording"},
     {"kernel.discrete", "kernel.continuous.batch"},
     {"kernel.continuous.error_control"},

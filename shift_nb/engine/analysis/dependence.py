@@ -52,7 +52,7 @@ class Definition:
     pace: Pace = Pace.CONSTANT
     feeds_rates: bool = False
     feeds_guards: bool = False
-    level: int = 0  # how many links away the furthest definition that it needs is
+    feeds_checks: bool = False  # a guard, or a definition that can fail
     inlined: bool = False  # the group's rates work it out on the spot
 
 
@@ -70,7 +70,6 @@ class Dependence:
         self.hands_out_links = any(hands_out_links(layout.survey(e)) for _, e in self._continuous())
         self._find_uses()
         self._find_shared()
-        self._find_levels()
 
     def _list_equations(self) -> None:
         slots = self.layout.slots
@@ -187,7 +186,10 @@ class Dependence:
         for group, own in self.own.items():
             self._choose_inlined(group, list(own.values()))
         risky = [each for each in self.definitions if can_fail(each.source.value)]
-        for slot in self._closure((each.group, each.source.value) for each in risky)[1]:
+        for_risky, read, _ = self._closure((each.group, each.source.value) for each in risky)
+        for each in (*risky, *for_risky, *for_guards):
+            each.feeds_checks = True
+        for slot in read:
             slot.hazardous = True
         for slot in self._closure((each.group, each.source.value) for each in self.definitions)[1]:
             slot.hazardous |= slot.kind == "link"
@@ -208,29 +210,9 @@ class Dependence:
             if each.feeds_rates:
                 (wanted if each.inlined else stored).update(needs(value))
 
-    def _find_levels(self) -> None:
-        """Only speed depends on them, so a cycle may simply be cut."""
-        varying = [each for each in self.definitions if each.pace]
-        needs = {
-            each: [
-                (other, not self.is_own(each.group, slot, link))
-                for slot, link in self.layout.survey(each.source.value).reads
-                for other in self._sources(each.group, slot, link)
-                if other.pace
-            ]
-            for each in varying
-        }
-        seen: set[Definition] = set()
-        for root in varying:
-            stack = [] if root in seen else [(root, iter(needs[root]))]
-            while stack:
-                each, rest = stack[-1]
-                seen.add(each)
-                if deeper := next((other for other, _ in rest if other not in seen), None):
-                    stack.append((deeper, iter(needs[deeper])))
-                else:
-                    each.level = max((other.level + far for other, far in needs[each]), default=0)
-                    stack.pop()
+    def size(self) -> int:
+        """The number of nodes in all flows and guards."""
+        return sum(self.layout.survey(each).size for _, each in self._continuous())
 
     def is_fragile(self, definition: Definition) -> bool:
         value = definition.source.value

@@ -264,12 +264,12 @@ class Collections(Numbers):
         with self.each(node.domain, node.local, None) as item:
             key = self.named(self.value(node.body))
             high, low = (bound, key) if node.operator == "minel" else (key, bound)
-            beats = (
-                f"above(k, o, mode, {high}, {low})"
-                if self.is_switch(node.body)
-                else f"{high} > {low}"
-            )
-            self.emit(f"if {empty} or {beats}: {best}, {bound}, {empty} = {item}, {key}, False")
+            beats = self.temporary(empty)
+            with self.block(f"if not {beats}"):
+                switch = self.is_switch(node.body)
+                test = self.held("above", high, low) if switch else self.apply(">", high, low)
+                self.emit(f"{beats} = {test}")
+            self.emit(f"if {beats}: {best}, {bound}, {empty} = {item}, {key}, False")
         if node.type.kind != "link":
             self.refuse(empty, "empty", node.place, node.operator)
         return best

@@ -161,15 +161,22 @@ def _scan(info: ModelInfo, group: Group, inputs: list[str]) -> str:
     return code.text(MEMBER)
 
 
-def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -> str | None:
-    """A function with a job for each `Stage`. `inlined` adds another, and gives its name."""
-    code, slots = _member(info, group), info.dependence.integrated(group)
+def _stages(info: ModelInfo, group: Group) -> Member:
+    code = _member(info, group)
+    code.finish_stage(rate_values(code, group))
+    return code
+
+
+def suits_columns(info: ModelInfo, group: Group) -> bool:
     try:
-        code.finish_stage(rate_values(code, group))
+        return len(_stages(info, group).lines) <= MOST_LINES
     except Unsuitable:
-        return None
-    if len(code.lines) > MOST_LINES:
-        return None
+        return False
+
+
+def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -> str:
+    """A function with a job for each `Stage`. `inlined` adds another, and gives its name."""
+    code, slots = _stages(info, group), info.dependence.integrated(group)
     scan = inlined(_scan(info, group, code.inputs))
     cells = [
         (f"c.reals[{slot.offset}]", f"rows.start[first + {j} * n + m]")

@@ -69,6 +69,14 @@ class Numbers(Reads):
         text = repr(float(node.value)).replace("inf", "1e999").replace("nan", "1e999 - 1e999")
         return f"({text})" if "-" in text else text
 
+    def apply(self, function: str, *operands: str) -> str:
+        """An operator or a comparison as Python writes it, or a function by its name."""
+        if function == "neg":
+            return f"(-{operands[0]})"
+        if function.isalnum():
+            return f"{function}({', '.join(operands)})"
+        return f"({f' {function} '.join(operands)})"
+
     def arithmetic(self, node: typed.Arithmetic) -> str:
         text = self.value(node.operands[0])
         varies = self.watching.sliding and self.flows(node.operands[0])
@@ -79,9 +87,9 @@ class Numbers(Reads):
             elif self.watching.sliding and self.flows(operand):
                 text, varies = self._perturbed(text) if operator in "+-" else text, True
             if operator == "/" and not (isinstance(operand, typed.Constant) and operand.value):
-                text = f"divide({text}, {self._divisor(self.named(right), operand)})"
+                text = self.apply("divide", text, self._divisor(self.named(right), operand))
             else:
-                text = f"({text} {operator} {right})"
+                text = self.apply(operator, text, right)
             text = self.short(text)
         return text
 
@@ -122,7 +130,8 @@ class Numbers(Reads):
             word, way = self.relaxed[node]
             right = self.temporary(f"widen(k, c, {word}, {left}, {right}, {way})")
         if not self.is_switch(node.left, node.right):
-            return f"({left} { {'=': '==', '/=': '!='}.get(node.operator, node.operator) } {right})"
+            sign = {"=": "==", "/=": "!="}.get(node.operator, node.operator)
+            return self.apply(sign, left, right)
         if node.operator in ORDERS:
             function, swapped = ORDERS[node.operator]
             return self.held(function, *((right, left) if swapped else (left, right)))
@@ -138,16 +147,17 @@ class Numbers(Reads):
             )
         first, *rest = (self.named(self.value(argument)) for argument in node.arguments)
         if name in ("neg", "not"):
-            return f"({'-' if name == 'neg' else 'not '}{first})"
+            return self.apply(name, first) if name == "neg" else f"(not {first})"
         if name == "pow" and rest[0] in ("2.0", "3.0"):
-            return f"({' * '.join([first] * int(rest[0][0]))})"
+            square = self.apply("*", first, first)
+            return square if rest[0] == "2.0" else self.apply("*", square, first)
         if self.watching.switches and (held := self._held_function(node, first, rest)):
             return held
         if name in ("min", "max"):
             for other in rest:
-                first = self.temporary(f"{RENAMED[name]}({first}, {other})")
+                first = self.named(self.apply(RENAMED[name], first, other))
             return first
-        return f"{RENAMED.get(name, name)}({', '.join([first, *rest])})"
+        return self.apply(RENAMED.get(name, name), first, *rest)
 
     def _held_function(self, node: typed.Builtin, x: str, rest: list[str]) -> str | None:
         name = node.name

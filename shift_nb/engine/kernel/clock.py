@@ -86,6 +86,7 @@ def move_to(k: Kernel, seconds: float) -> None:
     set_time(evaluation.time, k.now)
     evaluation.offset, evaluation.mode = 0.0, Mode.SETTLE
     evaluation.epoch += 1
+    evaluation.placement += 1
     evaluation.pacing, evaluation.forecasting = Pacing.IGNORE, False
 
 

@@ -30,6 +30,7 @@ from shift_nb.engine.kernel.state.continuous import ColumnRows
 from shift_nb.engine.kernel.state.discrete import Population
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.values import lists
+from shift_nb.engine.kernel.vectorised import tracing
 from shift_nb.engine.subset import arithmetic, memory, types
 
 
@@ -62,7 +63,8 @@ FOR_MODELS: list[Any] = [
     *(neighbours.neighbours, grid.recheck, variables.set_rate, variables.keep, writes.add_write),
     *(creation.begin_creation, creation.finish_creations, creation.initialise, creation.draw),
     *(creation.take_arguments, creation.is_argument, creation.apply_now, states.connect),
-    *(access.census, observers.sign, definitions.note_value, columns.column_of, failure.forgive),
+    *(access.census, observers.sign, columns.column_of, failure.forgive),
+    *(each for each in _public(tracing) if each.__name__.startswith("trace_")),
 ]
 # What the functions above that are copied into a model's code go on to call.
 BEHIND_INLINED: list[Any] = [

@@ -12,6 +12,7 @@ from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import State, Variable
 from shift_nb.engine.kernel.values.lists import release_temporaries
+from shift_nb.engine.kernel.vectorised.crowd import copy_to_records
 
 
 def revive(k: Kernel, state: State, number: int) -> Component:
@@ -53,3 +54,4 @@ def return_to_instant(k: Kernel) -> None:
     """From the time that the world shows, for saving."""
     leave_step(k)
     evaluate_now(k)
+    copy_to_records(k)

@@ -53,6 +53,7 @@ from shift_nb.engine.kernel.state.continuous import Alarm, Cluster, Timer
 from shift_nb.engine.kernel.state.kernel import Kernel, Method, Status
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.kernel.values.lists import release_temporaries
+from shift_nb.engine.kernel.vectorised.crowd import is_review_due, review, trace_settled
 from shift_nb.engine.subset.arithmetic import INFINITY
 from shift_nb.engine.subset.memory import push
 from shift_nb.engine.subset.types import NIL, inline
@@ -262,10 +263,14 @@ def _ring(k: Kernel, timer: Timer) -> None:
 def _pass_on_grid(k: Kernel) -> int:
     """Whole steps of RK4, until a guard changes or the stop is reached."""
     run, grid = k.run, k.grid
+    if is_review_due(k):
+        review(k, grid.coupled)
     if settle_all(k):
         return Status.FAILED
     if len(k.agenda.looked):
         return Status.GOING
+    if len(k.crowd.untraced) and trace_settled(k):
+        return Status.FAILED
     _tidy(k)
     begin_steps(k)
     if k.failure.cause:
@@ -294,15 +299,16 @@ def _pass_on_grid(k: Kernel) -> int:
             return Status.FAILED
         grid.count += 1
         run.label, run.shown, h = end, end, k.options.dt
+        k.crowd.steps += 0 if k.columns.in_use else grid.coupled
         if near:
             if _next_sample(k) <= end + slack and _take_samples(k, 0.0, True) == Status.FAILED:
                 return Status.FAILED
             if end >= run.stop - slack or run.condition:
                 return Status.GOING
             clear = min(run.stop, _next_sample(k)) - 2.0 * slack
-        if len(k.agenda.looked) | len(k.dependencies.unsettled) | run.pause:
+        if len(k.agenda.looked) | len(k.dependencies.unsettled) | len(k.crowd.untraced) | run.pause:
             return Status.GOING
-        if k.store.garbage > k.store.garbage_limit:
+        if k.store.garbage > k.store.garbage_limit or is_review_due(k):
             return Status.GOING
         # A try that ends at once has wasted a step, so the next waits longer.
         wait -= 1

@@ -77,7 +77,7 @@ class Globals:
         return self.tags[name]
 
     def parallel_loop(self) -> tuple[str, str]:
-        """The marks, for its calls and its last branch, of a loop with independent passes."""
+        """The marks, for its accesses, its calls and its last branch, of a loop with independent passes."""
         group, loop = FIRST_LOOP + 2 * self.loops, FIRST_LOOP + 2 * self.loops + 1
         self.loops += 1
         self.declarations[f"!{group}"] = (
@@ -118,16 +118,17 @@ class Builder:
         return Location(pointer, kind)
 
     def load(self, at: Location) -> Value:
+        marks = at.tag + self.access_group
         if at.type is bool:
-            byte = self.emit(f"load i8, ptr {at.pointer}{at.tag}", int)
+            byte = self.emit(f"load i8, ptr {at.pointer}{marks}", int)
             return self.emit(f"trunc i8 {byte.text} to i1", bool)
-        return self.emit(f"load {llvm_type(at.type)}, ptr {at.pointer}{at.tag}", at.type)
+        return self.emit(f"load {llvm_type(at.type)}, ptr {at.pointer}{marks}", at.type)
 
     def store(self, at: Location, value: Value) -> None:
         text = str(self.convert(value, at.type))
         if at.type is bool:
             text = f"i8 {self.emit(f'zext {text} to i8', int).text}"
-        self.lines.append(f"store {text}, ptr {at.pointer}{at.tag}")
+        self.lines.append(f"store {text}, ptr {at.pointer}{at.tag}{self.access_group}")
 
     def convert(self, value: Value, kind: type) -> Value:
         """Only where the same value will do in Python."""

@@ -18,7 +18,7 @@ from shift_nb.engine.analysis.memory_layout import Shape
 from shift_nb.engine.analysis.model_info import ModelInfo
 from shift_nb.engine.codegen.source import NAME
 from shift_nb.engine.kernel.entries import model_scope
-from shift_nb.engine.runtime.linker import TypeLinker, Unit, crowd_loops
+from shift_nb.engine.runtime.linker import TypeLinker, Unit, crowd_loops, tracers_of
 from shift_nb.engine.runtime.tables import Tables
 from shift_nb.engine.subset.types import Function, resumable
 
@@ -36,6 +36,8 @@ SECONDS_PER_CHARACTER, LARGE = 1e-6, 50_000
 LEAST_SHARE = 0.02
 # After so many seconds of optimising, the run gets a turn, and with it Interrupt.
 LONGEST_STALL = 0.5
+# A crowd is vectorised when so many steps of single components have made its tracers worth compiling.
+LEAST_STEPS, STEPS_PER_NODE = 10_000, 10
 
 
 @contextmanager
@@ -63,6 +65,7 @@ class CompiledModel:
     def __init__(self, program: typed.Program, scheme: Scheme, native: bool) -> None:
         self.info, self.native = ModelInfo(program, scheme), native
         self.tables = Tables(self.info)
+        self.steps_before_tracing = LEAST_STEPS + STEPS_PER_NODE * self.info.dependence.size()
         self.native_kernel: NativeKernel | None = None
         if native:
             from shift_nb.engine.llvm.build import KERNEL
@@ -84,6 +87,14 @@ class CompiledModel:
                 self._link(unit, False)
                 if self.native and unit.names and len(unit.source) < HUGE:
                     self._plain.append(PlainCode(unit, owner))
+            self.compiling += time.perf_counter() - start
+
+    def compile_tracers(self, number: int) -> None:
+        with self._lock, _collector_paused():
+            start, kind = time.perf_counter(), self.tables.types[number]
+            if not kind.has_tracers:
+                self._link(tracers_of(self.tables, self.info.layout.all_shapes[number]), False)
+            kind.has_tracers = True
             self.compiling += time.perf_counter() - start
 
     def _link(self, unit: Unit, optimised: bool) -> None:

@@ -27,6 +27,8 @@ NATIVE_BUDGET, PYTHON_BUDGET = 200_000, 300
 GRACE = 0.1
 # Definitions call one another this deep; the Python engine takes five frames for each.
 DEEPEST = 48
+# Fewer components than this are not vectorised, as they would fill too little of their blocks.
+LEAST_CROWD = 32
 
 
 class KernelHost:
@@ -35,6 +37,7 @@ class KernelHost:
         self.services: dict[int, Callable[[int, int], object]] = {
             Request.POLL: self.poll,
             Request.COMPILE_TYPE: lambda number, _: model.compile_type(number),
+            Request.COMPILE_TRACERS: lambda number, _: model.compile_tracers(number),
             Request.COMPILE_IMPLICIT: lambda *_: model.compile_implicit(),
         }
         self.signalled: tuple[float, BaseException] | None = None  # when, and what was raised
@@ -47,6 +50,8 @@ class KernelHost:
         k.host, k.more = self._callback(self._serve), self._callback(self.arena.more)
         k.model = model.tables.model
         k.run.budget = NATIVE_BUDGET if model.native else PYTHON_BUDGET
+        k.options.least_crowd = LEAST_CROWD
+        k.options.steps_before_tracing = k.crowd.review = model.steps_before_tracing
         k.evaluation.deepest, k.store.next_id = DEEPEST, -1
         factors = k.evaluation.perturbation
         factors.first = factors.second = factors.third = 1.0

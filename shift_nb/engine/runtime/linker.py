@@ -9,15 +9,14 @@ from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Definition, Pace
 from shift_nb.engine.analysis.equilibria import proportions, sticking_points
 from shift_nb.engine.analysis.memory_layout import Group, Shape, Slot
-from shift_nb.engine.codegen import flows, grid_loops, transitions
-from shift_nb.engine.codegen.columns import column_loops
+from shift_nb.engine.codegen import flows, grid_loops, tracers, transitions
+from shift_nb.engine.codegen.columns import column_loops, suits_columns
 from shift_nb.engine.codegen.expressions import Expressions
 from shift_nb.engine.codegen.source import NAME
 from shift_nb.engine.faults import Site
 from shift_nb.engine.kernel.evaluation.guards import RESULTS_PER_WORD
 from shift_nb.engine.kernel.state.model import (
     CONNECTION_WORDS,
-    Pass,
     Role,
     Routine,
     State,
@@ -75,10 +74,31 @@ def crowd_loops(tables: Tables, shape: Shape) -> Unit:
 
     for group in shape.groups.values() if info.scheme.synchronous else ():
         state = tables.states[group.number]
-        if state.stage and (loops := column_loops(info, group, inlined)):
-            unit.add(loops, state, "columns")
+        if state.suits_columns:
+            unit.add(column_loops(info, group, inlined), state, "columns")
         if state.integrated.length and (row := grid_loops.member_sample(info, group)):
             unit.add(grid_loops.sample(inlined(row), 1 + len(info.sampled(shape))), state, "sample")
+    return unit
+
+
+def tracers_of(tables: Tables, shape: Shape) -> Unit:
+    """Likewise. An invariant has none, since looking at it adjusts its slack."""
+    unit, info, dependence = Unit(), tables.info, tables.info.dependence
+    routines = tables.types[shape.number].connections
+    definitions = list(
+        zip(map(dependence.connections.get, shape.connections), routines, strict=True)
+    )
+    for group in shape.groups.values():
+        state = tables.states[group.number]
+        definitions += [(d, state.definitions[s.index]) for s, d in dependence.own[group].items()]
+        if state.rates and state.rates.traced:
+            unit.add(tracers.rates(info, group), state.rates, "tracer")
+        for given, transition in zip(group.transitions, state.transitions, strict=True):
+            if given.guard and transition.varying:
+                unit.add(tracers.guard(info, group, given, given.guard), transition, "tracer")
+    for each, routine in definitions:
+        if each and each.pace and (each.feeds_rates or each.feeds_checks):
+            unit.add(tracers.definition(info, each), routine, "tracer")
     return unit
 
 
@@ -93,7 +113,6 @@ class TypeLinker:
         self.info, self.dependence = tables.info, tables.info.dependence
         self.flows, self.actions = Unit(), Unit()
         self._connection_reads: list[set[Slot]] = []
-        self._definitions: dict[Definition, tuple[str, Routine]] = {}
         self._action_texts: dict[typed.Transition, str] = {}
 
     def link(self) -> tuple[Unit, Unit]:
@@ -131,7 +150,8 @@ class TypeLinker:
         routine.feeds_rates, routine.eager = each.feeds_rates, not each.inlined
         if flows.is_checked(each) and each.pace == Pace.OPAQUE and not self.info.scheme.synchronous:
             routine.watched = routine.can_fail = True
-        self._definitions[each] = self.flows.add(code.text(), routine, "function"), routine
+        routine.traced = flows.is_checked(each) and bool(each.group and not each.group.exited)
+        self.flows.add(code.text(), routine, "function")
         return routine, code
 
     def _state(self, group: Group) -> None:
@@ -155,28 +175,6 @@ class TypeLinker:
         if group.state.differential:
             self._rates(group, state)
         self._tests(group, state)
-        if not self.info.scheme.adaptive and not group.exited:
-            self._passes(group, state)
-
-    def _passes(self, group: Group, state: State) -> None:
-        own, shape = self.dependence.own[group], self.shape
-        places = {each: (slot.offset, False) for slot, each in own.items()}
-        for i, connection in enumerate(shape.connections):
-            word = shape.connection_words + CONNECTION_WORDS * i
-            places[self.dependence.connections[connection]] = word, True
-        levels: dict[tuple[int, bool], list[tuple[str, int, bool]]] = {}
-        for each, place in places.items():
-            name, routine = self._definitions[each]
-            scanned = each.feeds_guards and self.info.scheme.synchronous and not routine.retracks
-            for for_guards, wanted in (False, each.feeds_rates), (True, scanned):
-                if wanted and each.pace and not each.inlined and not routine.calls_python:
-                    part = self.flows.inline(name), *place
-                    levels.setdefault((each.level, for_guards), []).append(part)
-        for (level, for_guards), parts in levels.items():
-            work = new(self.memory, Pass)
-            work.state, work.level, work.for_guards = state, level, for_guards
-            self.flows.add(grid_loops.definitions(parts), work, "function")
-            push(self.memory, state.passes, work)
 
     def _rates(self, group: Group, state: State) -> None:
         info, dependence, tables = self.info, self.dependence, self.tables
@@ -192,17 +190,18 @@ class TypeLinker:
         state.rates = routine = self._routine(Role.RATES, pace, code)
         routine.site = self._site(group.state.differential[0].place)
         routine.feeds_rates = routine.eager = True
-        inlines = any(each.inlined for each in dependence.own[group].values())
-        state.observes_rates = inlines or not info.scheme.synchronous
         for read in code.own_reads:
             state.readers[read.index].rates = True
         name = self.flows.add(code.text(), routine, "function")
-        if not info.scheme.synchronous:
-            return
-        if step := grid_loops.member_step(info, group):
+        step = grid_loops.member_step(info, group) if info.scheme.synchronous else None
+        routine.traced = bool(integrated) and not step and not group.exited
+        inlines = any(each.inlined for each in dependence.own[group].values())
+        state.observes_rates = inlines or not step
+        if step:
             loop = grid_loops.whole_step(self.flows.inline(self.flows.add(step)), len(integrated))
             self.flows.add(loop, state, "whole_step")
-        else:
+        elif info.scheme.synchronous:
+            state.suits_columns = suits_columns(info, group)
             self.flows.add(grid_loops.stages(info, group, self.flows.inline(name)), state, "stage")
 
     def _equilibria(self, group: Group, state: State, integrated: list[typed.Variable]) -> None:
@@ -240,6 +239,7 @@ class TypeLinker:
         varying = [i for i in codes if paces[i]]
         pace = max(paces.values(), default=Pace.CONSTANT)
         state.guards = self._routine(Role.GUARDS, pace, *(codes[i][1] for i in varying))
+        state.guards.traced = bool(varying)
         tables.fill(state.varying_tests, (tests[i] for i in varying))
         for read in set[Slot]().union(*(code.own_reads for _, code in codes.values())):
             state.readers[read.index].guards = True

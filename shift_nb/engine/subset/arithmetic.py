@@ -41,32 +41,23 @@ floor = _rounding(math.floor)
 ceil = _rounding(math.ceil)
 trunc = _rounding(math.trunc)
 rint = _rounding(round)
+exp = _quiet(math.exp, np.exp)
+log = _quiet(math.log, np.log)
+log10 = _quiet(math.log10, np.log10)
+sin = _quiet(math.sin, np.sin)
+cos = _quiet(math.cos, np.cos)
+tan = _quiet(math.tan, np.tan)
+asin = _quiet(math.asin, np.arcsin)
+acos = _quiet(math.acos, np.arccos)
+atan, atan2, tanh = math.atan, math.atan2, math.tanh
+sinh = _quiet(math.sinh, np.sinh)
+cosh = _quiet(math.cosh, np.cosh)
+# math.hypot has an algorithm of its own, while a complex abs calls the C library.
+hypot = _quiet(lambda x, y: abs(complex(x, y)), np.hypot)
 
-PRIMITIVES: dict[str, Callable[..., float]] = {
-    "divide": divide,
-    "sqrt": sqrt,
-    "power": power,
-    "fmod": fmod,
-    "floor": floor,
-    "ceil": ceil,
-    "trunc": trunc,
-    "rint": rint,
-    "exp": _quiet(math.exp, np.exp),
-    "log": _quiet(math.log, np.log),
-    "log10": _quiet(math.log10, np.log10),
-    "sin": _quiet(math.sin, np.sin),
-    "cos": _quiet(math.cos, np.cos),
-    "tan": _quiet(math.tan, np.tan),
-    "asin": _quiet(math.asin, np.arcsin),
-    "acos": _quiet(math.acos, np.arccos),
-    "atan": math.atan,
-    "atan2": math.atan2,
-    "sinh": _quiet(math.sinh, np.sinh),
-    "cosh": _quiet(math.cosh, np.cosh),
-    "tanh": math.tanh,
-    # math.hypot has an algorithm of its own, while a complex abs calls the C library.
-    "hypot": _quiet(lambda x, y: abs(complex(x, y)), np.hypot),
-}
+_NAMES = """divide sqrt power fmod floor ceil trunc rint exp log log10 sin cos tan asin acos atan atan2
+    sinh cosh tanh hypot"""
+PRIMITIVES: dict[str, Callable[..., float]] = {name: globals()[name] for name in _NAMES.split()}
 
 
 @inline

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at, rounding_of_sum, set_time
-from shift_nb.engine.kernel.evaluation.definitions import run_passes
+from shift_nb.engine.kernel.evaluation.lanes import rates_row, term_offset
 from shift_nb.engine.kernel.evaluation.paths import (
     change_at,
     drop_forecast,
     freeze,
     new_path,
     note_use,
+    place,
     terms_of,
 )
 from shift_nb.engine.kernel.failure import fail, forgive, poll
@@ -17,9 +18,11 @@ from shift_nb.engine.kernel.state.components import Component, Mode
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Cause, Failure, Kernel, Method, Pacing
 from shift_nb.engine.kernel.state.model import Proportion
+from shift_nb.engine.kernel.state.vectorised import Term
+from shift_nb.engine.kernel.vectorised.sweeps import work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import add_row, copy, resize
-from shift_nb.engine.subset.types import Array, inline
+from shift_nb.engine.subset.types import NIL, Array, inline
 from shift_nb.engine.tolerances import UNDERFLOW
 
 FAILURE_WORDS = Failure.word_count
@@ -33,7 +36,7 @@ def row(k: Kernel, number: int) -> Array[float]:
 @inline
 def clear_batch(k: Kernel) -> None:
     k.batch.members.clear()
-    k.batch.size, k.batch.everyone = 0, False
+    k.batch.size, k.batch.in_lanes = 0, False
 
 
 @inline
@@ -52,6 +55,7 @@ def gather(k: Kernel) -> None:
         c, first = batch.members[m].component, batch.members[m].first
         motion, integrated = c.motion, c.state.integrated
         if not motion:
+            place(k, c)
             for j in range(len(integrated)):
                 start[first + j], low[first + j] = c.reals[integrated[j].offset], 0.0
             continue
@@ -104,6 +108,9 @@ def scatter_values(k: Kernel, offset: float, values: Array[float]) -> None:
         for j in range(len(offsets)):
             c.reals[offsets[j]] = values[first + j]
         c.placed = placement
+        lane = rates_row(c) if k.batch.in_lanes else NIL
+        for j in range(len(offsets) if lane else 0):
+            lane[term_offset(Term.VALUE, j)] = values[first + j]
 
 
 @inline
@@ -168,14 +175,25 @@ def repeat_step_failure(k: Kernel) -> bool:
     return True
 
 
+@inline
+def _copy_rates(member: Member, rates: Array[float]) -> bool:
+    """From its lane. Returns whether it has one, and they are finite."""
+    lane, total = rates_row(member.component), 0.0
+    for j in range(len(member.component.state.offsets) if lane else 0):
+        rates[member.first + j] = lane[term_offset(Term.RATE, j)]
+        total += 0.0 * rates[member.first + j]
+    return bool(lane) and total == 0.0
+
+
 def evaluate(k: Kernel, offset: float, values: Array[float], rates: Array[float]) -> bool:
     """The members' rates with these values, this long after now."""
     scatter_values(k, offset, values)
     members = k.batch.members
-    if k.batch.everyone and run_passes(k, k.grid.for_rates):
+    in_lanes = k.batch.in_lanes and not work_out_rates(k)
+    if forgive(k):
         return True
     for m in range(len(members)):
-        if member_rates(k, members[m], rates):
+        if not (in_lanes and _copy_rates(members[m], rates)) and member_rates(k, members[m], rates):
             return True
     k.statistics.evaluations += len(members)
     k.evaluation.pacing = Pacing.COMPARE

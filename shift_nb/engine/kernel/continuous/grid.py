@@ -18,8 +18,9 @@ from shift_nb.engine.kernel.continuous.batch import (
     trial_terms,
 )
 from shift_nb.engine.kernel.continuous.columns import fill_columns, step_columns, swap_ends
+from shift_nb.engine.kernel.continuous.lane_steps import step_lanes, take_back_lanes
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
-from shift_nb.engine.kernel.evaluation.definitions import fetch, run_passes
+from shift_nb.engine.kernel.evaluation.definitions import fetch
 from shift_nb.engine.kernel.evaluation.guards import settle_guards
 from shift_nb.engine.kernel.evaluation.neighbours import follow_members
 from shift_nb.engine.kernel.evaluation.observers import invalidate, look_at
@@ -29,9 +30,10 @@ from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4, rk4_change, stage_ti
 from shift_nb.engine.kernel.state.components import Component, Mode, Result
 from shift_nb.engine.kernel.state.continuous import TERMS, Row, Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.kernel.state.model import Pass
+from shift_nb.engine.kernel.state.model import State
+from shift_nb.engine.kernel.vectorised.sweeps import check_doubted_definitions, check_guards
 from shift_nb.engine.subset.memory import discard_if_large, push, resize, word_of
-from shift_nb.engine.subset.types import Vector, inline
+from shift_nb.engine.subset.types import inline
 
 # A member's place in its population's work has so many runs of a float for each variable: the
 # starts, the next values, the first stage's rates, and the sums of the two in the middle.
@@ -44,29 +46,15 @@ def plan(k: Kernel) -> None:
     grid.moving.clear()
     grid.scanned.clear()
     grid.checked.clear()
-    grid.for_rates.clear()
-    grid.for_guards.clear()
-    grid.planned, grid.coupled = True, False
+    grid.planned = True
     for state in k.model.states:
         if len(k.store.populations[state.number].members):
             if len(state.integrated):
                 push(k, grid.moving, state)
-                grid.coupled |= not state.whole_step
             if len(state.varying_tests):
                 push(k, grid.scanned, state)
             if len(state.checked):
                 push(k, grid.checked, state)
-            for each in state.passes:
-                _insert_pass(k, grid.for_guards if each.for_guards else grid.for_rates, each)
-
-
-def _insert_pass(k: Kernel, passes: Vector[Pass], new: Pass) -> None:
-    i = len(passes)
-    push(k, passes, new)
-    while i and passes[i - 1].level > new.level:
-        passes[i] = passes[i - 1]
-        i -= 1
-    passes[i] = new
 
 
 @inline
@@ -75,10 +63,12 @@ def scan_guards(k: Kernel) -> bool:
     for index in k.store.indexes:
         if k.options.synchronous and follow_members(k, index):
             return True
-    if len(k.grid.for_guards) and run_passes(k, k.grid.for_guards):
+    if k.crowd.vectorised and check_guards(k):
         return True
     for state in k.grid.scanned:
         population = k.store.populations[state.number]
+        if k.crowd.vectorised and not population.scalar_guards:
+            continue
         if state.scan:
             if state.scan(k, population, 0, 0, 0):
                 return True
@@ -102,6 +92,8 @@ def recheck(k: Kernel, c: Component) -> bool:
 
 def check_definitions(k: Kernel) -> bool:
     """One that nothing reads must still fail on time, whatever is being recorded."""
+    if k.crowd.vectorised:
+        return check_doubted_definitions(k)
     for state in k.grid.checked:
         for c in k.store.populations[state.number].members:
             for variable in state.checked:
@@ -121,7 +113,7 @@ def _gather_all(k: Kernel) -> None:
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
             add_to_batch(k, c)
-    k.batch.everyone = True
+    k.batch.in_lanes = k.crowd.vectorised
     gather(k)
 
 
@@ -148,24 +140,32 @@ def begin_steps(k: Kernel) -> None:
     grid = k.grid
     if not grid.planned:
         plan(k)
-    grid.members, grid.size = 0, 0
+    grid.members, grid.size, grid.coupled = 0, 0, 0
     for state in grid.moving:
         population = k.store.populations[state.number]
-        size = len(population.members) * len(state.offsets)
+        count, size = len(population.members), len(population.members) * len(state.offsets)
         if state.whole_step:
             resize(k, population.work, WORK * size)
-        grid.members, grid.size = grid.members + len(population.members), grid.size + size
+        grid.members, grid.size = grid.members + count, grid.size + size
+        grid.coupled += 0 if state.whole_step else count
     k.evaluation.mode = Mode.FREE
-    k.columns.in_use = grid.coupled and fill_columns(k)
+    k.columns.in_use = grid.coupled > 0 and not k.crowd.vectorised and fill_columns(k)
     for state in grid.moving:
-        if k.columns.in_use and not state.whole_step:
+        if not _steps_in_records(k, state):
             discard_if_large(k, k.store.populations[state.number].work)
     evaluate_now(k)
 
 
-def _coupled_step(k: Kernel, h: float) -> int:
+@inline
+def _steps_in_records(k: Kernel, state: State) -> bool:
+    return bool(state.whole_step) or not (k.columns.in_use or k.crowd.vectorised)
+
+
+def _coupled_step(k: Kernel, h: float) -> bool:
+    if k.crowd.vectorised:
+        return step_lanes(k, h)
     if k.columns.in_use and not step_columns(k, h):
-        return 0
+        return False
     k.columns.in_use = False
     for state in k.grid.moving:
         if not state.whole_step:
@@ -174,22 +174,21 @@ def _coupled_step(k: Kernel, h: float) -> int:
             state.stage(k, population, 0, Stage.SAVE, 0)
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
         evaluate_at(k, stage_time(stage, h))
-        if len(k.grid.for_rates) and run_passes(k, k.grid.for_rates):
-            return 1
         for second in range(2):
             for state in k.grid.moving:
                 population, job = k.store.populations[state.number], Stage.SET if second else stage
                 if not state.whole_step and state.stage(k, population, word_of(h), job, 0):
-                    return 1
-    return 0
+                    return True
+    return False
 
 
 def restore_start(k: Kernel) -> None:
     if k.columns.in_use:
         swap_ends(k)
+    take_back_lanes(k)
     for state in k.grid.moving:
         population, offsets = k.store.populations[state.number], state.offsets
-        for m in range(len(population.members) if state.whole_step or not k.columns.in_use else 0):
+        for m in range(len(population.members) if _steps_in_records(k, state) else 0):
             for j in range(len(offsets)):
                 value = population.work[WORK * m * len(offsets) + j]
                 population.members[m].reals[offsets[j]] = value

@@ -163,7 +163,6 @@ def _search_moving(k: Kernel) -> None:
 
 def _try_together(k: Kernel, h: float) -> bool:
     members, fixed = k.batch.members, k.options.method == Method.RK4
-    k.batch.everyone = fixed
     gather(k)
     if fixed and is_check_due(k) and check_step(k, h):
         return True

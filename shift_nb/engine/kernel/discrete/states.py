@@ -12,6 +12,7 @@ from shift_nb.engine.kernel.discrete.variables import (
     set_rate,
 )
 from shift_nb.engine.kernel.evaluation.guards import withdraw_offers
+from shift_nb.engine.kernel.evaluation.lanes import drop_lanes
 from shift_nb.engine.kernel.evaluation.observers import (
     cell_of,
     change_course,
@@ -111,9 +112,11 @@ def leave(k: Kernel, c: Component, target: State) -> None:
     withdraw_offers(k, c)
     for transition in state.tests:
         c.words[transition.word] = 0
-    if c.motion:
+    if c.rates:
         if c.placed != k.evaluation.placement:
             place(k, c)
+        drop_lanes(k, c.rates)
+    if c.motion:
         drop_paths(k, c.motion, len(state.integrated))
         c.motion.short_steps = 0
         for variable in state.integrated:

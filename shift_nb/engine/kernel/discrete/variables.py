@@ -9,6 +9,7 @@ from __future__ import annotations
 from shift_nb.engine.kernel.clock import read_clock, set_time
 from shift_nb.engine.kernel.discrete.listeners import after_loss, change_holdings, hold, let_go
 from shift_nb.engine.kernel.evaluation.definitions import fetch, store_list
+from shift_nb.engine.kernel.evaluation.lanes import term_offset, values_of
 from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes, index_addition, index_removal
 from shift_nb.engine.kernel.evaluation.observers import cell_of, change_course, touch
 from shift_nb.engine.kernel.evaluation.paths import freeze, restart, terms_of
@@ -17,6 +18,7 @@ from shift_nb.engine.kernel.state.components import ClockCell, Component, List, 
 from shift_nb.engine.kernel.state.discrete import Undo
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Content, Variable
+from shift_nb.engine.kernel.state.vectorised import Term
 from shift_nb.engine.kernel.values.lists import (
     append,
     compact,
@@ -97,14 +99,22 @@ def store(k: Kernel, c: Component, variable: Variable, word: int) -> None:
     if variable.clock:
         ClockCell(cell).start = number_of(word)
         set_time(ClockCell(cell).origin, k.now)
-    if variable.integrated and c.motion and c.motion.path:
-        for j in range(len(c.state.integrated)):
-            if c.state.integrated[j] == variable:
-                freeze(k, c)
-                terms = terms_of(c.motion.path, j)
-                terms[0], terms[1] = number_of(word), 0.0
-                c.motion.short_steps = 0
-                restart(k, c)
+    for j in range(len(c.state.integrated) if variable.integrated else 0):
+        if c.state.integrated[j] == variable:
+            _store_integrated(k, c, j, number_of(word))
+
+
+def _store_integrated(k: Kernel, c: Component, j: int, value: float) -> None:
+    """The record's is only a copy, if the component has a lane or a path."""
+    values = values_of(k, c)
+    if values:
+        values[term_offset(Term.VALUE, j)] = value
+    if c.motion and c.motion.path:
+        freeze(k, c)
+        terms = terms_of(c.motion.path, j)
+        terms[0], terms[1] = value, 0.0
+        c.motion.short_steps = 0
+        restart(k, c)
 
 
 def own_list(k: Kernel, c: Component, variable: Variable) -> List:

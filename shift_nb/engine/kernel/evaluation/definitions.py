@@ -21,10 +21,10 @@ from shift_nb.engine.kernel.state.components import (
     Observer,
 )
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel
-from shift_nb.engine.kernel.state.model import Pass, Variable
+from shift_nb.engine.kernel.state.model import Variable
 from shift_nb.engine.kernel.values.lists import release, retain
 from shift_nb.engine.subset.memory import add_row
-from shift_nb.engine.subset.types import Vector, cold, inline
+from shift_nb.engine.subset.types import cold, inline
 
 # The stamp of a value that only a write can change.
 FOREVER = 1 << 62
@@ -115,23 +115,6 @@ def _pull_chain(k: Kernel, c: Component, variable: Variable) -> bool:
 def _postpone(k: Kernel, c: Component, variable: Variable) -> None:
     wanted = add_row(k, k.evaluation.postponed)
     wanted.component, wanted.variable = c, variable
-
-
-def run_passes(k: Kernel, passes: Vector[Pass]) -> bool:
-    for each in passes:
-        population = k.store.populations[each.state.number]
-        if each.function(k, population, 0, 0, 0) or poll(k, 8 * len(population.members)):
-            return True
-    return False
-
-
-@inline
-def note_value(k: Kernel, cell: Cell, result: int) -> bool:
-    """In a pass. A definition that has failed is left to fail again for whoever needs it."""
-    if result:
-        return forgive(k)
-    cell.stamp = k.evaluation.epoch
-    return False
 
 
 def store_list(k: Kernel, cell: Cell, items: List) -> None:

@@ -7,6 +7,7 @@ known from the model. A change makes the readers *dirty*, and they are settled a
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.evaluation.lanes import drop_lanes
 from shift_nb.engine.kernel.evaluation.paths import restart
 from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.state.components import Cell, Component, Edge, Entry, Observer
@@ -82,7 +83,16 @@ def _drop_unread(k: Kernel, observer: Observer) -> None:
 
 
 @inline
+def trace_again(k: Kernel, observer: Observer) -> None:
+    if not observer.untraced and (observer.routine.traced or observer.lanes):
+        observer.untraced = True
+        push(k, k.crowd.untraced, observer)
+
+
+@inline
 def begin_settling(k: Kernel, observer: Observer) -> None:
+    if k.crowd.vectorised and observer.dirty:
+        trace_again(k, observer)
     observer.cursor = observer
     observer.dirty, observer.notified = False, False
     if observer.routine.watched and not observer.watch:
@@ -192,6 +202,7 @@ def retire(k: Kernel, observer: Observer) -> None:
     """It may still be in some list of work, so it is freed only when those are empty."""
     observer.cursor = observer
     _drop_unread(k, observer)
+    drop_lanes(k, observer)
     observer.retired = True
     watch = observer.watch
     if watch:

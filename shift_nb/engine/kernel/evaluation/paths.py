@@ -7,10 +7,12 @@ brings only those components to its instant that it reads.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, rounding_of_sum, set_time
+from shift_nb.engine.kernel.evaluation.lanes import term_offset, values_of
 from shift_nb.engine.kernel.failure import fail
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import PATH_HEAD, TERMS, Motion, Path
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel
+from shift_nb.engine.kernel.state.vectorised import Term
 from shift_nb.engine.subset.arithmetic import INFINITY
 from shift_nb.engine.subset.memory import allocate, deallocate, push, word_of, zero
 from shift_nb.engine.subset.types import NIL, Array, inline
@@ -42,7 +44,11 @@ def scatter(seed: int) -> float:
 def place(k: Kernel, c: Component) -> bool:
     """Set the integrated variables for the time of the evaluation."""
     evaluation, motion = k.evaluation, c.motion
-    if motion:
+    values = values_of(k, c)
+    if values:
+        for j in range(len(c.state.offsets)):
+            c.reals[c.state.offsets[j]] = values[term_offset(Term.VALUE, j)]
+    elif motion:
         path = motion.forecast if evaluation.forecasting else motion.path
         if path:
             s = between(path.start, evaluation.time) / path.length

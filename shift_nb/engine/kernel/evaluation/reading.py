@@ -28,6 +28,13 @@ def cannot_place(k: Kernel, c: Component) -> bool:
 
 
 @inline
+def place_on_grid(k: Kernel, c: Component) -> None:
+    """There, records hold their own values unless the crowd is vectorised."""
+    if k.crowd.holds_values and c.placed != k.evaluation.placement:
+        place(k, c)
+
+
+@inline
 def cannot_define(k: Kernel, c: Component, offset: int, variable: int) -> bool:
     cell = Cell(c.words.at(offset))
     return cell.stamp < k.evaluation.epoch and pull(k, c, cell, variable)

@@ -10,6 +10,7 @@ from shift_nb.engine.subset.types import Array, Embedded, Rows, Struct, Vector
 
 if TYPE_CHECKING:
     from shift_nb.engine.kernel.state.continuous import Motion, Watch
+    from shift_nb.engine.kernel.state.vectorised import Lane
 
 
 class Time(Struct):
@@ -116,6 +117,7 @@ class Observer(Chain):
     target: Component  # whose variable it defines
     cursor: Chain
     watch: Watch
+    lanes: Lane
     signature: int
     settled_signature: int
     visited: int
@@ -124,6 +126,7 @@ class Observer(Chain):
     notified: bool  # its readers know that
     succeeded: bool  # at some time
     retired: bool
+    untraced: bool
 
 
 class Mode(IntEnum):

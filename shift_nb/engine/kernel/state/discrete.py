@@ -19,6 +19,7 @@ class Population(Struct):
     work: Vector[float]  # for RK4 on the grid
     column: int  # where its columns begin
     inputs: Vector[int]  # of the loops over them
+    scalar_guards: bool  # they could not be traced
 
 
 class Store(Struct):
@@ -195,6 +196,9 @@ class VariableState(Struct):
     drifts: int
     last_wrong: int
     outrun: int
+    # Lanes read it from the records.
+    gathered: bool
+    gathered_by_rates: bool
 
 
 class Dependencies(Struct):

@@ -33,6 +33,7 @@ from shift_nb.engine.kernel.state.discrete import (
     VariableState,
 )
 from shift_nb.engine.kernel.state.model import Model, Routine, Variable
+from shift_nb.engine.kernel.state.vectorised import Crowd
 from shift_nb.engine.subset.memory import Memory
 from shift_nb.engine.subset.types import Embedded, Function, Rows, Struct, Vector
 
@@ -53,6 +54,8 @@ class Options(Struct):
     dt_numerator: float
     dt_denominator: float
     least_instant: float
+    least_crowd: int  # that is vectorised
+    steps_before_tracing: int  # of single components; 0 to vectorise whatever it costs
     locating: bool
     synchronous: bool  # RK4 on the grid: all components step together, and hold their own values
     recording: bool
@@ -155,6 +158,7 @@ class Request(IntEnum):
     WARN_OF_CONFLICT = 9
     WARN_OF_CHATTER = 10
     WARN_OF_CRAWL = 11
+    COMPILE_TRACERS = 12
 
 
 class Status(IntEnum):
@@ -223,6 +227,7 @@ class Kernel(Memory):
     crossings: Embedded[Crossings]
     grid: Embedded[Grid]
     columns: Embedded[Columns]
+    crowd: Embedded[Crowd]
     step_check: Embedded[StepCheck]
     recorder: Embedded[Recorder]
     statistics: Embedded[Statistics]

@@ -54,6 +54,7 @@ class Routine(Struct):
 
     role: Role
     function: Function
+    tracer: Function
     variable: Variable  # the one that it defines
     site: int  # its place in the text
     varying: bool  # it changes as time passes
@@ -64,6 +65,7 @@ class Routine(Struct):
     retracks: bool  # what it reads can change as time passes, and nothing watches that
     calls_python: bool
     feeds_rates: bool
+    traced: bool  # it has lanes while a crowd is vectorised
     eager: bool  # it is worked out before time passes, even if nothing reads it
 
 
@@ -121,6 +123,7 @@ class Transition(Struct):
     site: int
     target: State
     guard: Function
+    tracer: Function  # of the guard
     action: Function
     phases: int
     witness_count: int
@@ -174,30 +177,18 @@ class State(Struct):
     sticking: Rows[StickingPoint]
     clocks: Vector[Variable]
     # Loops over all members, for RK4 on the grid.
-    passes: Vector[Pass]
     whole_step: Function
     stage: Function
     scan: Function
     # These are nil until the model has run for a while, and if the state does not suit them.
     columns: Function
     sample: Function
+    suits_columns: bool
     exited: bool
     acts_alone: bool
     exposed: bool
     is_joint: bool
     observes_rates: bool
-
-
-class Pass(Struct):
-    """A loop that works out some definitions for all members of a state.
-
-    Run in the order of their levels, passes spare the slower work on demand.
-    """
-
-    function: Function
-    state: State
-    level: int
-    for_guards: bool
 
 
 class Choices(Struct):
@@ -226,6 +217,7 @@ class Type(Struct):
     connection_words: int
     joint_words: int
     entry_time: int
+    has_tracers: bool
 
 
 class Model(Struct):

@@ -1,0 +1,182 @@
+"""Decides whether a crowd is vectorised, and keeps its lanes true to the model.
+
+An observer is traced whenever it has been settled, so a lane is as up to date as its observer. A lane
+that fails a check has taken another branch. Scalar code then stands in for it until it is traced
+again. So vectorising changes no bit, and can begin and end at any step.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.evaluation.guards import result_of
+from shift_nb.engine.kernel.evaluation.lanes import (
+    TABLE_SIZE,
+    delete_lanes,
+    drop_lanes,
+    term_offset,
+    values_of,
+)
+from shift_nb.engine.kernel.evaluation.observers import cell_of, invalidate
+from shift_nb.engine.kernel.evaluation.paths import place
+from shift_nb.engine.kernel.failure import forgive, halted, poll
+from shift_nb.engine.kernel.state.components import Component, Mode, Observer, Result
+from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.kernel.state.model import Role
+from shift_nb.engine.kernel.state.vectorised import Term
+from shift_nb.engine.kernel.values.lists import release_temporaries
+from shift_nb.engine.kernel.vectorised.programs import finish_trace
+from shift_nb.engine.kernel.vectorised.tracing import (
+    MOST_NODES,
+    begin_trace,
+    give_up,
+    lacks_tracers,
+    trace_read,
+)
+from shift_nb.engine.subset.memory import discard_if_large, resize, zero
+from shift_nb.engine.subset.types import NIL, inline
+
+# Costs are weighed after so many steps, in units of one instruction of scalar code.
+WEIGHING_STEPS, TRACED_NODE, TRACE = 64, 10, 100
+MOST_PATIENCE = 1 << 20
+
+
+def _trace_rates(k: Kernel, observer: Observer) -> None:
+    c = observer.owner
+    begin_trace(k, c)
+    failed = observer.routine.tracer(k, c, NIL, Mode.FREE, NIL) != Result.DONE
+    if failed or len(k.crowd.tracer.nodes) > MOST_NODES:
+        give_up(k)
+    _finish(k, observer)
+    values, offsets = values_of(k, c), c.state.offsets
+    for j in range(len(offsets) if values else 0):
+        values[term_offset(Term.VALUE, j)] = c.reals[offsets[j]]
+
+
+def _trace_guards(k: Kernel, observer: Observer) -> None:
+    """Each has a lane of its own, or the programs would be as many as their courses multiplied."""
+    c, population = observer.owner, k.store.populations[observer.owner.state.number]
+    for test in c.state.varying_tests:
+        if population.scalar_guards:
+            return
+        begin_trace(k, NIL)
+        result = test.tracer(k, c, NIL, Mode.FREE, NIL) if test.tracer else Result.FAILED
+        traced = result != Result.FAILED and result == result_of(c, test)
+        if traced and len(k.crowd.tracer.nodes) <= MOST_NODES:
+            _finish(k, observer)
+        else:
+            population.scalar_guards = True
+
+
+def _trace_definition(k: Kernel, observer: Observer) -> None:
+    begin_trace(k, NIL)
+    if not observer.routine.variable.is_list:
+        trace_read(k, observer.target, observer.routine.variable.number)
+    if observer.routine.variable.is_list or k.failure.cause:
+        give_up(k)
+    _finish(k, observer)
+
+
+def _finish(k: Kernel, observer: Observer) -> None:
+    is_rates = observer.routine.role == Role.RATES
+    k.crowd.gain -= TRACE + TRACED_NODE * len(k.crowd.tracer.nodes)
+    if is_rates or len(k.crowd.tracer.nodes):
+        finish_trace(k, observer, observer.owner.state if is_rates else NIL)
+
+
+def _trace(k: Kernel, observer: Observer) -> None:
+    c, role, mark = observer.owner, observer.routine.role, len(k.evaluation.temporaries)
+    if role == Role.RATES:
+        place(k, c)
+    k.crowd.old, observer.lanes = observer.lanes, NIL
+    if role == Role.RATES:
+        _trace_rates(k, observer)
+    elif role == Role.GUARDS:
+        _trace_guards(k, observer)
+    else:
+        _trace_definition(k, observer)
+    delete_lanes(k, k.crowd.old)
+    release_temporaries(k, mark)
+    forgive(k)
+
+
+def trace_settled(k: Kernel) -> bool:
+    """At the instant at which they were settled. Only Python's order to halt makes it fail."""
+    untraced, done = k.crowd.untraced, 0
+    while done < len(untraced):
+        observer = untraced[done]
+        if not observer.retired and observer.routine.traced:
+            if lacks_tracers(k, observer.owner.state.type) or poll(k, 100):
+                return True
+            _trace(k, observer)
+            if halted(k):
+                return True
+        elif not observer.retired:
+            drop_lanes(k, observer)
+        observer.untraced, done = False, done + 1
+    untraced.clear()
+    discard_if_large(k, untraced)
+    if k.crowd.more_gathered:
+        k.crowd.more_gathered = False
+        copy_to_records(k)
+    return False
+
+
+def copy_to_records(k: Kernel) -> None:
+    for state in k.model.states:
+        members = k.store.populations[state.number].members
+        for i in range(len(members) if k.crowd.holds_values and len(state.offsets) else 0):
+            place(k, members[i])
+
+
+@inline
+def _switch(k: Kernel, observer: Observer) -> None:
+    if observer and not k.crowd.vectorised:
+        drop_lanes(k, observer)
+        observer.untraced = False
+    elif observer and observer.routine.traced:
+        invalidate(k, observer)
+
+
+def _switch_component(k: Kernel, c: Component) -> None:
+    _switch(k, c.guards)
+    _switch(k, c.rates)
+    for variable in c.state.checked:
+        _switch(k, cell_of(c, variable).definer)
+
+
+def _switch_all(k: Kernel, vectorised: bool) -> None:
+    crowd = k.crowd
+    crowd.vectorised, crowd.holds_values = vectorised, vectorised
+    crowd.untraced.clear()
+    for state in k.model.states:
+        population = k.store.populations[state.number]
+        population.scalar_guards = False
+        for c in population.members:
+            _switch_component(k, c)
+
+
+def _suits_columns(k: Kernel) -> bool:
+    """Plain flows have loops of their own, which are faster still."""
+    plain = True
+    for state in k.grid.moving:
+        plain &= state.suits_columns or bool(state.whole_step)
+    return plain
+
+
+@inline
+def is_review_due(k: Kernel) -> bool:
+    return k.crowd.steps > k.crowd.review
+
+
+def review(k: Kernel, members: int) -> None:
+    """Begin to vectorise so many; or stop for a while, if it has cost more than it has saved."""
+    crowd, gain = k.crowd, k.crowd.gain
+    crowd.steps, crowd.review, crowd.gain = 0, WEIGHING_STEPS * members, 0
+    if crowd.vectorised and gain < 0 and k.options.steps_before_tracing:
+        crowd.patience = min(MOST_PATIENCE, 4 * crowd.patience + 4)
+        crowd.review = k.options.steps_before_tracing * crowd.patience
+        copy_to_records(k)
+        _switch_all(k, False)
+    elif not crowd.vectorised and members >= k.options.least_crowd and not _suits_columns(k):
+        resize(k, crowd.table, TABLE_SIZE)
+        zero(crowd.table.storage, TABLE_SIZE)
+        _switch_all(k, True)

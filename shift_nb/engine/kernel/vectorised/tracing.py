@@ -1,0 +1,189 @@
+"""Notes the arithmetic of one evaluation, as a tracing compiler does. `codegen/tracers.py` calls it.
+
+Between transitions, links and most numbers stand still. So an evaluation is straight-line
+arithmetic on a few integrated variables, for as long as each comparison comes out the same. A number
+that changes with time is passed round as a *handle*: a signalling NaN that names its node. Any other
+number is itself, and arithmetic on those leaves no trace.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import read_elapsed, read_time
+from shift_nb.engine.kernel.evaluation.definitions import fetch
+from shift_nb.engine.kernel.evaluation.observers import cell_of
+from shift_nb.engine.kernel.failure import forgive, request
+from shift_nb.engine.kernel.state.components import Component, Mode, Result
+from shift_nb.engine.kernel.state.kernel import Kernel, Request
+from shift_nb.engine.kernel.state.model import Content, Routine, Type, Variable
+from shift_nb.engine.kernel.state.vectorised import Operation
+from shift_nb.engine.kernel.vectorised.operations import apply, holds
+from shift_nb.engine.subset.arithmetic import finite
+from shift_nb.engine.subset.memory import add_row, number_of, push, word_of
+from shift_nb.engine.subset.types import NIL, inline
+
+HANDLE, HANDLE_BITS = 0x7FF4, 48
+# A longer trace is given up, since much of it is probably shared with others.
+MOST_NODES = 1500
+
+
+@inline
+def _is_handle(x: float) -> bool:
+    return word_of(x) >> HANDLE_BITS == HANDLE
+
+
+@inline
+def _index_of(handle: float) -> int:
+    return word_of(handle) & ((1 << HANDLE_BITS) - 1)
+
+
+@inline
+def _value_of(k: Kernel, x: float) -> float:
+    return k.crowd.tracer.nodes[_index_of(x)].value if _is_handle(x) else x
+
+
+@inline
+def _add_node(k: Kernel, operation: Operation, left: int, right: int, value: float) -> float:
+    nodes = k.crowd.tracer.nodes
+    node = add_row(k, nodes)
+    node.operation, node.left, node.right, node.value = operation, left, right, value
+    return number_of(HANDLE << HANDLE_BITS | len(nodes) - 1)
+
+
+@inline
+def _node_of(k: Kernel, x: float) -> int:
+    return _index_of(x if _is_handle(x) else _add_node(k, Operation.CONSTANT, 0, 0, x))
+
+
+def _note(k: Kernel, operation: Operation, a: float, b: float, value: float) -> float:
+    left = _node_of(k, a)
+    right = left if word_of(a) == word_of(b) and _is_handle(a) else _node_of(k, b)
+    return _add_node(k, operation, left, right, value)
+
+
+def _note_address(k: Kernel, operation: Operation, address: int, value: float) -> float:
+    node = _node_of(k, number_of(address))
+    return _add_node(k, operation, node, node, value)
+
+
+def trace_arithmetic(k: Kernel, operation: Operation, a: float, b: float) -> float:
+    """A function of one argument is given it twice."""
+    value = apply(operation, _value_of(k, a), _value_of(k, b))
+    return _note(k, operation, a, b, value) if _is_handle(a) or _is_handle(b) else value
+
+
+def trace_comparison(k: Kernel, check: Operation, opposite: Operation, a: float, b: float) -> bool:
+    truth = holds(check, _value_of(k, a), _value_of(k, b))
+    if _is_handle(a) or _is_handle(b):
+        _note(k, check if truth else opposite, a, b, 0.0)
+    return truth
+
+
+def trace_finite(k: Kernel, x: float) -> bool:
+    if _is_handle(x):
+        _note(k, Operation.FINITE, x, x, 0.0)
+    return finite(_value_of(k, x))
+
+
+def trace_fixed(k: Kernel, x: float) -> float:
+    """For a use that needs the number itself, as an index does. It must then stay the same."""
+    value = _value_of(k, x)
+    if _is_handle(x):
+        _note(k, Operation.SAME_WORD, x, value, 0.0)
+    return value
+
+
+def trace_time(k: Kernel) -> float:
+    return _add_node(k, Operation.TIME, 0, 0, read_time(k))
+
+
+def trace_elapsed(k: Kernel, c: Component) -> float:
+    return _note_address(k, Operation.ELAPSED, c, read_elapsed(k, c, c.state.type.entry_time))
+
+
+def trace_rate(k: Kernel, rate: float) -> None:
+    node = _node_of(k, rate)
+    push(k, k.crowd.tracer.results, node)
+
+
+def trace_read(k: Kernel, c: Component, number: int) -> int:
+    """A variable that may change with time, as a word. The caller must look at `k.failure`."""
+    variable, known = k.model.variables[number], k.crowd.tracer.known
+    cell = cell_of(c, variable)
+    for i in range(len(known)):
+        if known[i].cell == cell:
+            return known[i].word
+    word = _read_anew(k, c, variable)
+    entry = add_row(k, known)
+    entry.cell, entry.word = cell, word
+    return word
+
+
+def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
+    cell, routine, owner = cell_of(c, variable), Routine(0), c
+    if variable.computed:
+        routine = cell.definer.routine if cell.definer else c.state.definitions[variable.index]
+        owner = cell.definer.owner if cell.definer else c
+    defined = bool(routine) and routine.varying
+    if defined and _trace_definition(k, owner, routine):
+        return k.crowd.tracer.output.words[0]
+    if k.failure.cause or fetch(k, c, variable):
+        return 0
+    if defined or (variable.clock and not routine):
+        handle = _note(k, Operation.FETCH, number_of(c), number_of(variable), cell.reals[0])
+        return word_of(handle if variable.content == Content.NUMBER else trace_fixed(k, handle))
+    if variable.integrated and not routine:
+        return word_of(_read_integrated(k, c, variable))
+    return cell.words[0]
+
+
+def _read_integrated(k: Kernel, c: Component, variable: Variable) -> float:
+    crowd, cell = k.crowd, cell_of(c, variable)
+    for j in range(len(c.state.integrated) if c == crowd.tracer.owner else 0):
+        if c.state.integrated[j] == variable:
+            return _add_node(k, Operation.OWN, j, 0, cell.reals[0])
+    state = k.variables[variable.number]
+    crowd.more_gathered |= not (state.gathered_by_rates if crowd.tracer.owner else state.gathered)
+    state.gathered = True
+    state.gathered_by_rates |= bool(crowd.tracer.owner)
+    return _note_address(k, Operation.GATHER, cell, cell.reals[0])
+
+
+@inline
+def lacks_tracers(k: Kernel, kind: Type) -> bool:
+    return not kind.has_tracers and request(k, Request.COMPILE_TRACERS, kind.number, 0)
+
+
+def _trace_definition(k: Kernel, owner: Component, routine: Routine) -> bool:
+    """Returns whether it could. A chain through like components is left to scalar code, which
+    works each link out only once.
+    """
+    tracer = k.crowd.tracer
+    for each in tracer.routines:
+        if each == routine:
+            return False
+    if len(tracer.routines) >= k.evaluation.deepest or lacks_tracers(k, owner.state.type):
+        return False
+    nodes, known = len(tracer.nodes), len(tracer.known)
+    push(k, tracer.routines, routine)
+    result = routine.tracer(k, owner, NIL, Mode.FREE, tracer.output)
+    tracer.routines.pop()
+    if result == Result.DONE and len(tracer.nodes) <= MOST_NODES:
+        return True
+    tracer.nodes.length, tracer.known.length = nodes, known
+    forgive(k)
+    return False
+
+
+def begin_trace(k: Kernel, owner: Component) -> None:
+    tracer = k.crowd.tracer
+    tracer.nodes.clear()
+    tracer.results.clear()
+    tracer.known.clear()
+    tracer.owner, tracer.gave_up = owner, False
+
+
+def give_up(k: Kernel) -> None:
+    """The trace becomes a check that never holds, which leaves the lane to scalar code."""
+    begin_trace(k, k.crowd.tracer.owner)
+    _note(k, Operation.NOT_EQUAL, 0.0, 0.0, 0.0)
+    k.crowd.tracer.gave_up = True
