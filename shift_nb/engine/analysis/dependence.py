@@ -210,6 +210,11 @@ class Dependence:
             if each.feeds_rates:
                 (wanted if each.inlined else stored).update(needs(value))
 
+    def reads_through_branches(self, group: Group) -> bool:
+        """Whether the rates need a definition that may come to read other things as time passes."""
+        needed = self._closure((group, self.rates[group][s]) for s in self.integrated(group))[0]
+        return any(each.pace and not each.inlined and self.is_fragile(each) for each in needed)
+
     def size(self) -> int:
         """The number of nodes in all flows and guards."""
         return sum(self.layout.survey(each).size for _, each in self._continuous())

@@ -115,7 +115,7 @@ class Tracer(Expressions):
 def rates(info: ModelInfo, group: Group) -> str:
     code = Tracer(info, group)
     for rate in flows.rate_values(code, group):
-        code.emit(f"trace_rate(k, {rate})")
+        code.emit(f"trace_result(k, {rate})")
     code.emit("return 0")
     return code.text()
 

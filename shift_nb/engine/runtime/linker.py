@@ -150,7 +150,10 @@ class TypeLinker:
         routine.feeds_rates, routine.eager = each.feeds_rates, not each.inlined
         if flows.is_checked(each) and each.pace == Pace.OPAQUE and not self.info.scheme.synchronous:
             routine.watched = routine.can_fail = True
-        routine.traced = flows.is_checked(each) and bool(each.group and not each.group.exited)
+        routine.checked = flows.is_checked(each)
+        searched = routine.watched and routine.moving and each.feeds_checks
+        wanted = searched if self.info.scheme.locating else routine.checked and bool(each.group)
+        routine.traced = wanted and not (each.group and each.group.exited)
         self.flows.add(code.text(), routine, "function")
         return routine, code
 
@@ -190,6 +193,8 @@ class TypeLinker:
         state.rates = routine = self._routine(Role.RATES, pace, code)
         routine.site = self._site(group.state.differential[0].place)
         routine.feeds_rates = routine.eager = True
+        if self.info.scheme.locating and not self.info.scheme.adaptive:
+            routine.retracks |= dependence.reads_through_branches(group)
         for read in code.own_reads:
             state.readers[read.index].rates = True
         name = self.flows.add(code.text(), routine, "function")
@@ -239,7 +244,7 @@ class TypeLinker:
         varying = [i for i in codes if paces[i]]
         pace = max(paces.values(), default=Pace.CONSTANT)
         state.guards = self._routine(Role.GUARDS, pace, *(codes[i][1] for i in varying))
-        state.guards.traced = bool(varying)
+        state.guards.traced = state.guards.moving if self.info.scheme.locating else bool(varying)
         tables.fill(state.varying_tests, (tests[i] for i in varying))
         for read in set[Slot]().union(*(code.own_reads for _, code in codes.values())):
             state.readers[read.index].guards = True

@@ -5,16 +5,15 @@ from __future__ import annotations
 from shift_nb.engine.kernel.clock import evaluate_at
 from shift_nb.engine.kernel.evaluation.lanes import aligned, block_of, term_offset
 from shift_nb.engine.kernel.solvers.rk4 import stage_time
-from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.kernel.state.vectorised import BLOCK, VECTOR, Column, Program, Term
+from shift_nb.engine.kernel.state.vectorised import BLOCK, VECTOR, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import (
     block_count,
     lanes_in,
     list_doubts,
 )
-from shift_nb.engine.kernel.vectorised.sweeps import work_out_rates
+from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import copy
 from shift_nb.engine.subset.types import Array, independent, inline
@@ -41,17 +40,6 @@ def _advance(stage: int, h: float, terms: Array[float], doubts: Array[int], n: i
                 value[i] = start[i] + middle[i]
                 doubt[i] |= not finite(value[i])
         first_lane += VECTOR
-
-
-def scatter(k: Kernel, program: Program, block: Array[float], n: int, for_all: bool) -> None:
-    """Give the records those variables that other lanes gather from there."""
-    owners, integrated = block.words.at(Column.OWNER * BLOCK), program.state.integrated
-    for j in range(len(integrated)):
-        variable = k.variables[integrated[j].number]
-        if variable.gathered if for_all else variable.gathered_by_rates:
-            values, offset = block.at(term_offset(Term.VALUE, j)), integrated[j].offset
-            for i in range(n):
-                Component(owners[i]).reals[offset] = values[i]
 
 
 def _advance_program(k: Kernel, program: Program, stage: int, h: float) -> None:

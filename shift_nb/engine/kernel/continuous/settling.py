@@ -9,13 +9,19 @@ from shift_nb.engine.kernel.continuous.sliding import start_sliding
 from shift_nb.engine.kernel.continuous.window import is_window_due, step_all
 from shift_nb.engine.kernel.evaluation.definitions import pull
 from shift_nb.engine.kernel.evaluation.neighbours import settle_entries
-from shift_nb.engine.kernel.evaluation.observers import begin_settling, cell_of, end_settling
+from shift_nb.engine.kernel.evaluation.observers import (
+    begin_settling,
+    cell_of,
+    end_settling,
+    trace_again,
+)
 from shift_nb.engine.kernel.evaluation.paths import restart
 from shift_nb.engine.kernel.failure import poll
 from shift_nb.engine.kernel.location.crossings import search_all
 from shift_nb.engine.kernel.state.components import Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Method
 from shift_nb.engine.kernel.state.model import Role
+from shift_nb.engine.kernel.vectorised.crowd import is_review_due, review, trace_settled
 from shift_nb.engine.subset.memory import resize
 
 
@@ -30,6 +36,11 @@ def _settle_rates(k: Kernel, observer: Observer) -> bool:
     return observer.dirty
 
 
+def _settle_definition(k: Kernel, observer: Observer) -> bool:
+    variable = observer.routine.variable
+    return pull(k, observer.target, cell_of(observer.target, variable), variable.number)
+
+
 def settle_all(k: Kernel) -> bool:
     """Every definition and every flow must have a value before time can pass."""
     unsettled, done = k.dependencies.unsettled, 0
@@ -42,10 +53,8 @@ def settle_all(k: Kernel) -> bool:
             restart(k, observer.owner)
             if _settle_rates(k, observer):
                 return True
-        else:
-            variable = observer.routine.variable
-            if pull(k, observer.target, cell_of(observer.target, variable), variable.number):
-                return True
+        elif _settle_definition(k, observer):
+            return True
         if poll(k, 10):
             return True
     unsettled.clear()
@@ -53,25 +62,46 @@ def settle_all(k: Kernel) -> bool:
 
 
 def _retrack_rates(k: Kernel) -> bool:
-    """Under RK4 nothing watches a flow's switches, so it may have come to read other things."""
+    """Nothing watches a flow's switches, so it may have come to read other things.
+
+    One in a lane has not, unless the lane has failed a check.
+    """
     for state in k.grid.moving:
-        for i in range(
-            len(k.store.populations[state.number].members) if state.rates.retracks else 0
-        ):
-            if _settle_rates(k, k.store.populations[state.number].members[i].rates):
+        members = k.store.populations[state.number].members
+        for i in range(len(members) if state.rates.retracks or k.crowd.vectorised else 0):
+            rates = members[i].rates
+            if not rates.vectorised and _settle_rates(k, rates):
                 return True
+            if not rates.vectorised and rates.lanes and not rates.lanes.program.scalar:
+                trace_again(k, rates)
     return False
+
+
+def _settle_for_rk4(k: Kernel) -> bool:
+    """RK4 steps over kinks, so only what guards and checks need holds its switches."""
+    if is_review_due(k) and is_window_due(k):
+        review(k, k.stepper.moving)
+    for observer in k.dependencies.unsettled:
+        checked = observer.routine.checked and observer.dirty and not observer.retired
+        if checked and _settle_definition(k, observer):
+            return True
+    k.evaluation.unwatched = not len(k.store.indexes)
+    failed = settle_all(k)
+    if not k.grid.planned:
+        plan(k)
+    failed = failed or (is_window_due(k) and _retrack_rates(k)) or trace_settled(k)
+    k.evaluation.unwatched = False
+    k.evaluation.epoch += 1
+    return failed
 
 
 def look_ahead(k: Kernel) -> bool:
     """Take the steps and set the timers that say when something next happens."""
     while True:
-        if settle_all(k):
+        if _settle_for_rk4(k) if k.options.method == Method.RK4 else settle_all(k):
             return True
         if not k.grid.planned:
             plan(k)
-        if k.options.method == Method.RK4 and is_window_due(k) and _retrack_rates(k):
-            return True
         if step_all(k):
             return True
         if not k.crossings.chattering:

@@ -10,12 +10,14 @@ from shift_nb.engine.kernel.clock import between, instant_at, set_later, time_of
 from shift_nb.engine.kernel.continuous.batch import add_to_batch, clear_batch, commit, gather
 from shift_nb.engine.kernel.continuous.clusters import dissolve, step_restarted
 from shift_nb.engine.kernel.continuous.error_control import passes, propose
+from shift_nb.engine.kernel.continuous.lane_window import step_window_in_lanes
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
 from shift_nb.engine.kernel.continuous.steps import attempt_explicit
 from shift_nb.engine.kernel.continuous.stiffness import after_explicit_step
 from shift_nb.engine.kernel.evaluation.observers import search_again
 from shift_nb.engine.kernel.evaluation.paths import freeze, restart
 from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
+from shift_nb.engine.kernel.failure import halted
 from shift_nb.engine.kernel.solvers.dormand_prince import ORDER
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import Alarm
@@ -130,10 +132,23 @@ def _open_window(k: Kernel) -> bool:
             length = min(length, 2.0 * used)
         set_later(stepper.window.date, k.now, length)
     h = between(k.now, stepper.window.date)
+    checking = fixed and is_check_due(k)
+    k.crowd.steps += stepper.moving if fixed else 0
+    stepper.in_lanes = k.crowd.vectorised and not checking and step_window_in_lanes(k, h)
+    if halted(k) or (not stepper.in_lanes and _step_in_batch(k, h, checking)):
+        return True
+    stepper.even = fixed and abs(h - k.options.dt) < 1e-3 * h
+    stepper.length, stepper.reopen, stepper.work, stepper.wasted = h, False, 0, 0
+    set_timer(k, stepper.window, Alarm.WINDOW)
+    _search_moving(k)
+    return False
+
+
+def _step_in_batch(k: Kernel, h: float, checking: bool) -> bool:
     clear_batch(k)
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
-            if fixed or (_is_explicit(k, c) and c.motion.step >= 0.5 * h):
+            if k.options.method == Method.RK4 or (_is_explicit(k, c) and c.motion.step >= 0.5 * h):
                 add_to_batch(k, c)
             else:
                 # The trial step of those who read it is taken again with it, so any value will do.
@@ -141,17 +156,11 @@ def _open_window(k: Kernel) -> bool:
                 c.motion.forecast = c.motion.path
                 restart(k, c)
                 c.marked = True
-    failed = len(k.batch.members) > 0 and _try_together(k, h)
-    for c in stepper.restarts:
+    failed = len(k.batch.members) > 0 and _try_together(k, h, checking)
+    for c in k.stepper.restarts:
         if c.marked:
             c.marked, c.motion.forecast = False, NIL
-    if failed:
-        return True
-    stepper.even = fixed and abs(h - k.options.dt) < 1e-3 * h
-    stepper.length, stepper.reopen, stepper.work, stepper.wasted = h, False, 0, 0
-    set_timer(k, stepper.window, Alarm.WINDOW)
-    _search_moving(k)
-    return False
+    return failed
 
 
 def _search_moving(k: Kernel) -> None:
@@ -161,10 +170,11 @@ def _search_moving(k: Kernel) -> None:
         search_again(k, observer)
 
 
-def _try_together(k: Kernel, h: float) -> bool:
+def _try_together(k: Kernel, h: float, checking: bool) -> bool:
     members, fixed = k.batch.members, k.options.method == Method.RK4
+    k.batch.in_lanes = k.crowd.vectorised
     gather(k)
-    if fixed and is_check_due(k) and check_step(k, h):
+    if checking and check_step(k, h):
         return True
     if attempt_explicit(k, h, h):
         return True

@@ -62,15 +62,23 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
         if not observer:
             observer = new_observer(k, routine, c)
             cell.definer = observer
-        if observer.dirty or routine.retracks:
+        if observer.dirty or routine.retracks or observer.unheld:
             mode = Mode.SETTLE
             begin_settling(k, observer)
-    elif not observer or observer.dirty or routine.retracks:
+    elif not observer or observer.dirty or routine.retracks or observer.unheld:
         evaluation.untracked = True
-    if mode != Mode.SETTLE and observer and observer.watch and not observer.dirty:
+    if (
+        mode != Mode.SETTLE
+        and observer
+        and observer.watch
+        and not (observer.dirty or observer.unheld)
+    ):
         mode, observer.watch.cursor = Mode.HOLD, 0
     failed = routine.function(k, observer.owner if observer else c, observer, mode, cell) != 0
     if mode == Mode.SETTLE:
+        observer.unheld = evaluation.unwatched and routine.varying
+        if observer.unheld and observer.watch:
+            observer.watch.has_switches = False
         end_settling(k, observer)
         observer.dirty, observer.succeeded = failed, observer.succeeded or not failed
     if not failed:

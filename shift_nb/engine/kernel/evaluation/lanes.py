@@ -90,6 +90,7 @@ def delete_lanes(k: Kernel, lane: Lane) -> None:
 
 @inline
 def drop_lanes(k: Kernel, observer: Observer) -> None:
+    observer.vectorised = False
     if observer.lanes:
         delete_lanes(k, observer.lanes)
         observer.lanes = NIL

@@ -186,6 +186,9 @@ def new_index(k: Kernel, cell: ListCell, key: int, size: int) -> SpatialIndex:
 
 def _build(k: Kernel, cell: ListCell, key: int, radius: float) -> SpatialIndex:
     members, size = List(cell.words[0]), 64
+    if k.evaluation.unwatched:
+        # The members' positions are watched from here on, and may be definitions.
+        k.evaluation.unwatched, k.evaluation.epoch = False, k.evaluation.epoch + 1
     while size < 4 * members.count:
         size *= 2
     index = new_index(k, cell, key, size)

@@ -91,7 +91,7 @@ def trace_again(k: Kernel, observer: Observer) -> None:
 
 @inline
 def begin_settling(k: Kernel, observer: Observer) -> None:
-    if k.crowd.vectorised and observer.dirty:
+    if k.crowd.vectorised and (observer.dirty or observer.unheld):
         trace_again(k, observer)
     observer.cursor = observer
     observer.dirty, observer.notified = False, False

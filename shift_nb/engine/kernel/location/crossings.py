@@ -10,6 +10,7 @@ from shift_nb.engine.kernel.clock import between, instant_at
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN, scatter
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive, halted
+from shift_nb.engine.kernel.location.lane_screening import screen_lanes
 from shift_nb.engine.kernel.location.margins import (
     Course,
     course,
@@ -60,6 +61,8 @@ def search_all(k: Kernel) -> bool:
     while len(crossings.samples) < SAMPLES:
         add_row(k, crossings.samples)
     limit = _window_limit(k)
+    if k.stepper.in_lanes and screen_lanes(k, limit):
+        return True
     if k.stepper.even and follow_trends(k, limit):
         return True
     while len(unsearched):
@@ -82,7 +85,7 @@ def search_all(k: Kernel) -> bool:
                 return True
             unsearched[i].watch.queued = False
         unsearched.length = rest
-    k.stepper.even = False
+    k.stepper.even, k.stepper.in_lanes = False, False
     return False
 
 

@@ -99,6 +99,12 @@ def course_of(a: float, b: float, c: float, d: float) -> int:
 
 
 @inline
+def is_far(a: float, b: float, c: float, d: float) -> bool:
+    low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
+    return low > 6.0 * (high - low)
+
+
+@inline
 def is_noise(k: Kernel, j: int, band: float) -> bool:
     samples, largest = k.crossings.samples, 0.0
     for third in range(4):
@@ -121,7 +127,7 @@ def course(k: Kernel, j: int, noise: float) -> int:
     a, b = samples[0].margins[j], samples[1].margins[j]
     c, d = samples[2].margins[j], samples[3].margins[j]
     low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
-    if low > 6.0 * (high - low):
+    if is_far(a, b, c, d):
         return Course.CLEAR
     band = noise_of(samples[0], samples[3], j) + noise
     if low >= -band and high - max(low, 0.0) <= band:

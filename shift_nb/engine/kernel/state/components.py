@@ -127,6 +127,8 @@ class Observer(Chain):
     succeeded: bool  # at some time
     retired: bool
     untraced: bool
+    vectorised: bool  # its lanes cover all that it does
+    unheld: bool  # no guard needed it when it was settled, so its switches are free
 
 
 class Mode(IntEnum):

@@ -177,6 +177,7 @@ class Stepper(Struct):
     end_placement: int  # that of the last stage of the window's step
     reopen: bool
     even: bool  # a whole step of dt has just been taken
+    in_lanes: bool  # all have just taken the window's step in a vectorised crowd
     unchecked: bool  # flows that call Python take fixed steps
 
 

@@ -65,6 +65,7 @@ class Routine(Struct):
     retracks: bool  # what it reads can change as time passes, and nothing watches that
     calls_python: bool
     feeds_rates: bool
+    checked: bool  # a definition that could come to fail, with no flow to notice
     traced: bool  # it has lanes while a crowd is vectorised
     eager: bool  # it is worked out before time passes, even if nothing reads it
 

@@ -84,11 +84,12 @@ class Known(Struct):
 
 class Tracer(Struct):
     nodes: Rows[Node]
-    results: Vector[int]  # the nodes that are the rates
+    results: Vector[int]  # the nodes that are the rates, or the margins
     known: Rows[Known]  # the variables that have been read
     routines: Vector[Routine]  # the definitions that are being traced, one inside another
     owner: Component  # whose rates are being traced; nil for anything else
     output: Embedded[Cell]  # of a definition
+    margins: bool  # of its switches are wanted
     gave_up: bool
     signature: Vector[int]
     scratch: Vector[int]
@@ -115,6 +116,7 @@ class Program(Struct):
     constants: Vector[int]  # the place of each, which is shared while all lanes agree on it
     shared: Vector[float]  # the doubts, the constants and the temporaries
     blocks: Vector[float]
+    results: int  # rates or margins, each with the columns of Term
     width: int  # columns in a block
     count: int  # lanes
     scalar: bool  # it could not be traced, so every lane is always in doubt
@@ -143,6 +145,10 @@ class Term(IntEnum):
     FIRST = 3  # the first stage's rate
     MIDDLE = 4  # the sum of the next two
     COUNT = 5
+    # After the step, those columns hold its cubic, with the terms of a Path.
+    CHANGE = MIDDLE
+    BOW = FIRST
+    SKEW = RATE
 
 
 class Crowd(Struct):

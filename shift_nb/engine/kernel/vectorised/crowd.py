@@ -27,9 +27,9 @@ from shift_nb.engine.kernel.vectorised.programs import finish_trace
 from shift_nb.engine.kernel.vectorised.tracing import (
     MOST_NODES,
     begin_trace,
+    follow_definition,
     give_up,
     lacks_tracers,
-    trace_read,
 )
 from shift_nb.engine.subset.memory import discard_if_large, resize, zero
 from shift_nb.engine.subset.types import NIL, inline
@@ -39,40 +39,8 @@ WEIGHING_STEPS, TRACED_NODE, TRACE = 64, 10, 100
 MOST_PATIENCE = 1 << 20
 
 
-def _trace_rates(k: Kernel, observer: Observer) -> None:
-    c = observer.owner
-    begin_trace(k, c)
-    failed = observer.routine.tracer(k, c, NIL, Mode.FREE, NIL) != Result.DONE
-    if failed or len(k.crowd.tracer.nodes) > MOST_NODES:
-        give_up(k)
-    _finish(k, observer)
-    values, offsets = values_of(k, c), c.state.offsets
-    for j in range(len(offsets) if values else 0):
-        values[term_offset(Term.VALUE, j)] = c.reals[offsets[j]]
-
-
-def _trace_guards(k: Kernel, observer: Observer) -> None:
-    """Each has a lane of its own, or the programs would be as many as their courses multiplied."""
-    c, population = observer.owner, k.store.populations[observer.owner.state.number]
-    for test in c.state.varying_tests:
-        if population.scalar_guards:
-            return
-        begin_trace(k, NIL)
-        result = test.tracer(k, c, NIL, Mode.FREE, NIL) if test.tracer else Result.FAILED
-        traced = result != Result.FAILED and result == result_of(c, test)
-        if traced and len(k.crowd.tracer.nodes) <= MOST_NODES:
-            _finish(k, observer)
-        else:
-            population.scalar_guards = True
-
-
-def _trace_definition(k: Kernel, observer: Observer) -> None:
-    begin_trace(k, NIL)
-    if not observer.routine.variable.is_list:
-        trace_read(k, observer.target, observer.routine.variable.number)
-    if observer.routine.variable.is_list or k.failure.cause:
-        give_up(k)
-    _finish(k, observer)
+def _is_whole(k: Kernel) -> bool:
+    return not k.crowd.tracer.gave_up and len(k.crowd.tracer.nodes) <= MOST_NODES
 
 
 def _finish(k: Kernel, observer: Observer) -> None:
@@ -82,20 +50,64 @@ def _finish(k: Kernel, observer: Observer) -> None:
         finish_trace(k, observer, observer.owner.state if is_rates else NIL)
 
 
+def _trace_rates(k: Kernel, observer: Observer) -> bool:
+    c = observer.owner
+    begin_trace(k, c)
+    traced = observer.routine.tracer(k, c, NIL, Mode.FREE, NIL) == Result.DONE and _is_whole(k)
+    if not traced:
+        give_up(k)
+    _finish(k, observer)
+    values, offsets = values_of(k, c), c.state.offsets
+    for j in range(len(offsets) if values else 0):
+        values[term_offset(Term.VALUE, j)] = c.reals[offsets[j]]
+    return traced
+
+
+def _trace_guards(k: Kernel, observer: Observer) -> bool:
+    """Each has a lane of its own, or the programs would be as many as their courses multiplied."""
+    c, population = observer.owner, k.store.populations[observer.owner.state.number]
+    for test in c.state.varying_tests:
+        begin_trace(k, NIL)
+        possible = bool(test.tracer) and not population.scalar_guards
+        result = test.tracer(k, c, NIL, Mode.FREE, NIL) if possible else Result.FAILED
+        if result == Result.FAILED or result != result_of(c, test) or not _is_whole(k):
+            population.scalar_guards = k.options.synchronous
+            return False
+        _finish(k, observer)
+    return True
+
+
+def _trace_definition(k: Kernel, observer: Observer) -> bool:
+    begin_trace(k, NIL)
+    traced = follow_definition(k, observer.owner, observer.routine) and _is_whole(k)
+    if not traced:
+        give_up(k)
+    if traced or k.options.synchronous:
+        _finish(k, observer)
+    return traced
+
+
 def _trace(k: Kernel, observer: Observer) -> None:
     c, role, mark = observer.owner, observer.routine.role, len(k.evaluation.temporaries)
     if role == Role.RATES:
         place(k, c)
     k.crowd.old, observer.lanes = observer.lanes, NIL
     if role == Role.RATES:
-        _trace_rates(k, observer)
+        observer.vectorised = _trace_rates(k, observer)
     elif role == Role.GUARDS:
-        _trace_guards(k, observer)
+        observer.vectorised = _trace_guards(k, observer)
     else:
-        _trace_definition(k, observer)
+        observer.vectorised = _trace_definition(k, observer)
     delete_lanes(k, k.crowd.old)
     release_temporaries(k, mark)
     forgive(k)
+
+
+@inline
+def _needs_lanes(k: Kernel, observer: Observer) -> bool:
+    if k.options.synchronous or observer.routine.role == Role.RATES:
+        return observer.routine.traced
+    return observer.routine.traced and bool(observer.watch) and observer.watch.has_switches
 
 
 def trace_settled(k: Kernel) -> bool:
@@ -103,7 +115,7 @@ def trace_settled(k: Kernel) -> bool:
     untraced, done = k.crowd.untraced, 0
     while done < len(untraced):
         observer = untraced[done]
-        if not observer.retired and observer.routine.traced:
+        if not observer.retired and _needs_lanes(k, observer):
             if lacks_tracers(k, observer.owner.state.type) or poll(k, 100):
                 return True
             _trace(k, observer)
@@ -139,13 +151,13 @@ def _switch(k: Kernel, observer: Observer) -> None:
 def _switch_component(k: Kernel, c: Component) -> None:
     _switch(k, c.guards)
     _switch(k, c.rates)
-    for variable in c.state.checked:
-        _switch(k, cell_of(c, variable).definer)
+    for variable in c.state.type.variables:
+        _switch(k, cell_of(c, variable).definer if variable.computed else NIL)
 
 
 def _switch_all(k: Kernel, vectorised: bool) -> None:
     crowd = k.crowd
-    crowd.vectorised, crowd.holds_values = vectorised, vectorised
+    crowd.vectorised, crowd.holds_values = vectorised, vectorised and k.options.synchronous
     crowd.untraced.clear()
     for state in k.model.states:
         population = k.store.populations[state.number]
@@ -156,7 +168,7 @@ def _switch_all(k: Kernel, vectorised: bool) -> None:
 
 def _suits_columns(k: Kernel) -> bool:
     """Plain flows have loops of their own, which are faster still."""
-    plain = True
+    plain = k.options.synchronous
     for state in k.grid.moving:
         plain &= state.suits_columns or bool(state.whole_step)
     return plain

@@ -80,7 +80,8 @@ def _find_program(k: Kernel, state: State) -> Program:
     push(k, programs, program)
     for word in crowd.tracer.signature:
         push(k, program.signature, word)
-    program.width = term_offset(0, len(state.offsets)) >> BLOCK_BITS if state else Column.LANE + 1
+    program.results = len(state.offsets) if state else len(crowd.tracer.results)
+    program.width = term_offset(0, program.results) >> BLOCK_BITS
     program.scalar = crowd.tracer.gave_up
     _drop_implied_checks(k)
     _assemble(k, program)
@@ -99,7 +100,7 @@ def _emit(k: Kernel, program: Program, operation: Operation, a: int, b: int, res
 
 
 def _drop_implied_checks(k: Kernel) -> None:
-    """What is not finite makes a sum or a product so too. Rates are checked by the stepper."""
+    """What is not finite makes a sum or a product so too. Results are checked by their user."""
     nodes, checked = k.crowd.tracer.nodes, k.crowd.tracer.scratch
     resize(k, checked, len(nodes) + 1)
     zero(checked.storage, len(nodes))
@@ -193,8 +194,7 @@ def _add_lane(k: Kernel, program: Program, observer: Observer) -> Lane:
     program.count += 1
     row = row_of(program, lane.row)
     row.words[Column.LANE * BLOCK] = lane
-    if program.state:
-        row.words[Column.OWNER * BLOCK] = observer.owner
+    row.words[Column.OWNER * BLOCK] = observer.owner
     return lane
 
 

@@ -6,22 +6,22 @@ from shift_nb.engine.kernel.evaluation.definitions import fetch
 from shift_nb.engine.kernel.evaluation.lanes import row_of, term_offset
 from shift_nb.engine.kernel.evaluation.observers import invalidate
 from shift_nb.engine.kernel.failure import halted
-from shift_nb.engine.kernel.state.components import Mode
+from shift_nb.engine.kernel.state.components import Component, Mode
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Role
-from shift_nb.engine.kernel.state.vectorised import Lane, Program, Term
+from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Lane, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import (
     block_count,
     run_program,
 )
 from shift_nb.engine.subset.memory import resize
-from shift_nb.engine.subset.types import NIL, Vector
+from shift_nb.engine.subset.types import NIL, Array, Vector
 
 # What an instruction costs for a block, and a lane that scalar code must stand in for.
 BLOCK_COST, DOUBT_COST = 4, 3
 
 
-def _run_all(k: Kernel, programs: Vector[Program]) -> bool:
+def run_all(k: Kernel, programs: Vector[Program]) -> bool:
     crowd = k.crowd
     crowd.doubted.clear()
     for program in programs:
@@ -42,13 +42,15 @@ def _stand_in(k: Kernel, lane: Lane) -> bool:
     for j in range(len(rates)):
         row[term_offset(Term.RATE, j)] = rates[j]
     k.crowd.gain -= DOUBT_COST * (len(program.instructions) + len(rates))
-    if not lane.program.scalar:
+    # With located events it waits for the window's end, since a dirty flow would restart its step.
+    lane.observer.vectorised = False
+    if k.options.synchronous and not program.scalar:
         invalidate(k, lane.observer)
     return False
 
 
 def work_out_rates(k: Kernel) -> bool:
-    if _run_all(k, k.crowd.rates):
+    if run_all(k, k.crowd.rates):
         return True
     for lane in k.crowd.doubted:
         if _stand_in(k, lane):
@@ -56,9 +58,20 @@ def work_out_rates(k: Kernel) -> bool:
     return False
 
 
+def scatter(k: Kernel, program: Program, block: Array[float], n: int, for_all: bool) -> None:
+    """Give the records those variables that other lanes gather from there."""
+    owners, integrated = block.words.at(Column.OWNER * BLOCK), program.state.integrated
+    for j in range(len(integrated)):
+        variable = k.variables[integrated[j].number]
+        if variable.gathered if for_all else variable.gathered_by_rates:
+            values, offset = block.at(term_offset(Term.VALUE, j)), integrated[j].offset
+            for i in range(n):
+                Component(owners[i]).reals[offset] = values[i]
+
+
 def check_guards(k: Kernel) -> bool:
     """Have the agenda look at those whose guards have taken another course."""
-    if _run_all(k, k.crowd.checks):
+    if run_all(k, k.crowd.checks):
         return True
     for lane in k.crowd.doubted:
         if lane.observer.routine.role == Role.GUARDS:

@@ -68,13 +68,31 @@ def _note_address(k: Kernel, operation: Operation, address: int, value: float) -
 def trace_arithmetic(k: Kernel, operation: Operation, a: float, b: float) -> float:
     """A function of one argument is given it twice."""
     value = apply(operation, _value_of(k, a), _value_of(k, b))
-    return _note(k, operation, a, b, value) if _is_handle(a) or _is_handle(b) else value
+    if not (_is_handle(a) or _is_handle(b)):
+        return value
+    if k.crowd.tracer.margins:
+        _note_switch(k, operation, a, b)
+    return _note(k, operation, a, b, value)
+
+
+def _note_switch(k: Kernel, operation: Operation, a: float, b: float) -> None:
+    """A kink or a pole, as `evaluation/switches.py` holds them. Functions are left to that."""
+    if operation == Operation.LEAST or operation == Operation.MOST:
+        trace_comparison(k, Operation.ABOVE, Operation.NOT_ABOVE, a, b)
+    elif operation == Operation.ABS or operation == Operation.SQRT or operation == Operation.DIVIDE:
+        trace_comparison(k, Operation.ABOVE, Operation.NOT_ABOVE, b, 0.0)
+    elif operation > Operation.SQRT:
+        k.crowd.tracer.gave_up = True
 
 
 def trace_comparison(k: Kernel, check: Operation, opposite: Operation, a: float, b: float) -> bool:
     truth = holds(check, _value_of(k, a), _value_of(k, b))
-    if _is_handle(a) or _is_handle(b):
-        _note(k, check if truth else opposite, a, b, 0.0)
+    if not (_is_handle(a) or _is_handle(b)):
+        return truth
+    _note(k, check if truth else opposite, a, b, 0.0)
+    if k.crowd.tracer.margins:
+        higher = _value_of(k, a) > _value_of(k, b)
+        trace_result(k, _note(k, Operation.SUBTRACT, a if higher else b, b if higher else a, 0.0))
     return truth
 
 
@@ -89,6 +107,7 @@ def trace_fixed(k: Kernel, x: float) -> float:
     value = _value_of(k, x)
     if _is_handle(x):
         _note(k, Operation.SAME_WORD, x, value, 0.0)
+        k.crowd.tracer.gave_up |= k.crowd.tracer.margins
     return value
 
 
@@ -100,8 +119,8 @@ def trace_elapsed(k: Kernel, c: Component) -> float:
     return _note_address(k, Operation.ELAPSED, c, read_elapsed(k, c, c.state.type.entry_time))
 
 
-def trace_rate(k: Kernel, rate: float) -> None:
-    node = _node_of(k, rate)
+def trace_result(k: Kernel, x: float) -> None:
+    node = _node_of(k, x)
     push(k, k.crowd.tracer.results, node)
 
 
@@ -124,7 +143,7 @@ def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
         routine = cell.definer.routine if cell.definer else c.state.definitions[variable.index]
         owner = cell.definer.owner if cell.definer else c
     defined = bool(routine) and routine.varying
-    if defined and _trace_definition(k, owner, routine):
+    if defined and follow_definition(k, owner, routine):
         return k.crowd.tracer.output.words[0]
     if k.failure.cause or fetch(k, c, variable):
         return 0
@@ -153,7 +172,7 @@ def lacks_tracers(k: Kernel, kind: Type) -> bool:
     return not kind.has_tracers and request(k, Request.COMPILE_TRACERS, kind.number, 0)
 
 
-def _trace_definition(k: Kernel, owner: Component, routine: Routine) -> bool:
+def follow_definition(k: Kernel, owner: Component, routine: Routine) -> bool:
     """Returns whether it could. A chain through like components is left to scalar code, which
     works each link out only once.
     """
@@ -163,13 +182,13 @@ def _trace_definition(k: Kernel, owner: Component, routine: Routine) -> bool:
             return False
     if len(tracer.routines) >= k.evaluation.deepest or lacks_tracers(k, owner.state.type):
         return False
-    nodes, known = len(tracer.nodes), len(tracer.known)
+    nodes, known, results = len(tracer.nodes), len(tracer.known), len(tracer.results)
     push(k, tracer.routines, routine)
     result = routine.tracer(k, owner, NIL, Mode.FREE, tracer.output)
     tracer.routines.pop()
     if result == Result.DONE and len(tracer.nodes) <= MOST_NODES:
         return True
-    tracer.nodes.length, tracer.known.length = nodes, known
+    tracer.nodes.length, tracer.known.length, tracer.results.length = nodes, known, results
     forgive(k)
     return False
 
@@ -179,7 +198,7 @@ def begin_trace(k: Kernel, owner: Component) -> None:
     tracer.nodes.clear()
     tracer.results.clear()
     tracer.known.clear()
-    tracer.owner, tracer.gave_up = owner, False
+    tracer.owner, tracer.gave_up, tracer.margins = owner, False, k.options.locating and not owner
 
 
 def give_up(k: Kernel) -> None:

@@ -1,0 +1,103 @@
+"""The window's step of RK4 for a vectorised crowd: from the paths, through the lanes, to new paths.
+
+It gives the bits of `gather`, `attempt_rk4` and `commit`, which take the step if anything is amiss.
+"""
+
+from __future__ import annotations
+
+from shift_nb.engine.kernel.clock import between, evaluate_at, rounding_of_sum, set_time
+from shift_nb.engine.kernel.continuous.lane_steps import step_lanes
+from shift_nb.engine.kernel.evaluation.lanes import block_of, term_offset
+from shift_nb.engine.kernel.evaluation.paths import (
+    change_at,
+    drop_forecast,
+    freeze,
+    note_use,
+    terms_of,
+)
+from shift_nb.engine.kernel.failure import forgive
+from shift_nb.engine.kernel.state.components import Component, Mode
+from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Program, Term
+from shift_nb.engine.kernel.vectorised.interpreter import block_count, lanes_in
+from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
+from shift_nb.engine.subset.arithmetic import finite
+from shift_nb.engine.subset.types import Array, independent
+
+
+def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
+    integrated = program.state.integrated
+    for i in range(n):
+        c = Component(block.words[Column.OWNER * BLOCK + i])
+        if not c.motion.path:
+            freeze(k, c)
+        path, s = c.motion.path, note_use(k, c.motion)
+        for j in range(len(integrated)):
+            terms = terms_of(path, j)
+            value, variable = terms[0] + change_at(terms, s), k.variables[integrated[j].number]
+            block[term_offset(Term.VALUE, j) + i] = value
+            if abs(value) > variable.peak:
+                variable.peak = abs(value)
+    scatter(k, program, block, n, False)
+
+
+def _fit_cubics(program: Program, block: Array[float], n: int, h: float) -> bool:
+    """From the rates at both ends. Returns whether those are finite."""
+    amiss = 0
+    for j in range(program.results):
+        change, first = block.at(term_offset(Term.CHANGE, j)), block.at(term_offset(Term.FIRST, j))
+        last = block.at(term_offset(Term.RATE, j))
+        bow, skew = block.at(term_offset(Term.BOW, j)), block.at(term_offset(Term.SKEW, j))
+        for i in independent(n):
+            amiss |= not finite(last[i])
+            bow[i] = h * first[i] - change[i]
+            skew[i] = change[i] - h * last[i] - bow[i]
+    return not amiss
+
+
+def _commit(k: Kernel, program: Program, block: Array[float], n: int, h: float) -> None:
+    for i in range(n):
+        motion = Component(block.words[Column.OWNER * BLOCK + i]).motion
+        path = motion.path
+        drop_forecast(k, motion, program.results)
+        s = between(path.start, k.now) / path.length
+        for j in range(program.results):
+            terms, lane = terms_of(path, j), block.at(term_offset(0, j) + i)
+            low = rounding_of_sum(terms[0], change_at(terms, s))
+            terms[0], terms[1] = lane[Term.START * BLOCK], low
+            terms[2], terms[3] = lane[Term.CHANGE * BLOCK], lane[Term.BOW * BLOCK]
+            terms[4], terms[5], terms[6] = lane[Term.SKEW * BLOCK], 0.0, 0.0
+        set_time(path.start, k.now)
+        path.length, motion.restarting, motion.forecast = h, False, path
+
+
+def _take_step(k: Kernel, h: float) -> bool:
+    if step_lanes(k, h):
+        return False
+    evaluate_at(k, h)
+    taken = not work_out_rates(k)
+    for program in k.crowd.rates:
+        for number in range(block_count(program)):
+            block = block_of(program, number * BLOCK)
+            taken &= _fit_cubics(program, block, lanes_in(program, number), h)
+    return taken
+
+
+def step_window_in_lanes(k: Kernel, h: float) -> bool:
+    """Returns whether it could."""
+    crowd = k.crowd
+    for program in crowd.rates:
+        for number in range(block_count(program)):
+            _load(k, program, block_of(program, number * BLOCK), lanes_in(program, number))
+    crowd.holds_values, k.evaluation.mode = True, Mode.FREE
+    taken = _take_step(k, h)
+    crowd.holds_values = False
+    if not taken:
+        forgive(k)
+        return False
+    for program in crowd.rates:
+        for number in range(block_count(program)):
+            _commit(k, program, block_of(program, number * BLOCK), lanes_in(program, number), h)
+    k.statistics.rk4 += k.stepper.moving
+    k.statistics.evaluations += 5 * k.stepper.moving
+    return True
