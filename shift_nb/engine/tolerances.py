@@ -97,3 +97,5 @@ ZENO_SHRINKING_SPAN, ZENO_SHRINKING = 1e-6, 20
 # Under RK4: closer on average than so many seconds, or this share of dt if that is less.
 ZENO_INTERVAL = 1e-7
 ZENO_INTERVAL_IN_STEPS = 1e-5
+# A margin that ends a step within this share of its fall from zero may flip in that same instant.
+GRAZE = 1e-6

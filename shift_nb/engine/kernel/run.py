@@ -27,6 +27,7 @@ from shift_nb.engine.kernel.continuous.grid import (
 )
 from shift_nb.engine.kernel.continuous.settling import look_ahead, settle_all
 from shift_nb.engine.kernel.continuous.sliding import note_flip, stop_at_sticking_point
+from shift_nb.engine.kernel.continuous.steps import note_stuck_event
 from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
 from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
 from shift_nb.engine.kernel.discrete.collector import collect
@@ -113,6 +114,8 @@ def _take_transitions(k: Kernel) -> int:
         if not run.participants:
             k.statistics.events += 1
             run.instants, run.stuck_instants = run.instants + 1, run.stuck_instants + run.stuck
+            if run.stuck and k.options.method == Method.RK4:
+                note_stuck_event(k)
             k.stepper.reopen |= k.options.method == Method.RK4 and k.stepper.moving <= SMALL_WORLD
         run.participants += len(k.actions.order)
         for i in range(len(k.actions.order) if len(run.goals) else 0):
@@ -230,10 +233,12 @@ def _ring_timers(k: Kernel) -> bool:
     label = rounded(k, k.now.high)
     at_once = k.now.high - k.run.label <= instant_at(k, k.now.high)
     _begin_instant(k, k.run.label if at_once else label)
-    k.run.stuck, tick = True, False
+    k.run.stuck, tick, ended = True, False, False
     for timer in due:
         tick |= timer.alarm == Alarm.TICK
+        ended |= timer.alarm == Alarm.STEP or timer.alarm == Alarm.WINDOW
         _ring(k, timer)
+    k.stepper.halvings = max(0, k.stepper.halvings - ended)
     if tick and not k.failure.cause:
         k.run.stuck = False
         scan_guards(k)

@@ -17,7 +17,7 @@ from shift_nb.engine.kernel.continuous.batch import (
     trial_terms,
 )
 from shift_nb.engine.kernel.continuous.error_control import tolerance
-from shift_nb.engine.kernel.continuous.steps import take_step
+from shift_nb.engine.kernel.continuous.steps import longest_rk4_step, take_step
 from shift_nb.engine.kernel.evaluation.observers import (
     begin_visit,
     search_again,
@@ -157,7 +157,8 @@ def _attempt(k: Kernel, cluster: Cluster, rest: float) -> float:
         c.motion.stiff &= not (k.stepper.unchecked and c.state.rates.calls_python)
         h, implicit = min(h, c.motion.step), implicit or c.motion.stiff
     gather(k)
-    if rest <= 1.05 * h or k.options.method == Method.RK4:
+    h = longest_rk4_step(k) if k.options.method == Method.RK4 else h
+    if rest <= 1.05 * h:
         h = rest
     return take_step(k, min(h, 0.5 * rest) if h < rest else h, implicit)
 

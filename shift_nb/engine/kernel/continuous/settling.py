@@ -61,7 +61,7 @@ def settle_all(k: Kernel) -> bool:
     return len(k.dependencies.moved) > 0 and settle_entries(k)
 
 
-def _retrack_rates(k: Kernel) -> bool:
+def _retrack_rates(k: Kernel, tracing: bool) -> bool:
     """Nothing watches a flow's switches, so it may have come to read other things.
 
     One in a lane has not, unless the lane has failed a check.
@@ -72,12 +72,12 @@ def _retrack_rates(k: Kernel) -> bool:
             rates = members[i].rates
             if not rates.vectorised and _settle_rates(k, rates):
                 return True
-            if not rates.vectorised and rates.lanes and not rates.lanes.program.scalar:
+            if tracing and not rates.vectorised and rates.lanes and not rates.lanes.program.scalar:
                 trace_again(k, rates)
     return False
 
 
-def _settle_for_rk4(k: Kernel) -> bool:
+def _step_by_rk4(k: Kernel) -> bool:
     """RK4 steps over kinks, so only what guards and checks need holds its switches."""
     if is_review_due(k) and is_window_due(k):
         review(k, k.stepper.moving)
@@ -86,23 +86,33 @@ def _settle_for_rk4(k: Kernel) -> bool:
         if checked and _settle_definition(k, observer):
             return True
     k.evaluation.unwatched = not len(k.store.indexes)
+    failed = _settle_and_plan(k)
+    due = is_window_due(k)
+    failed = failed or (due and _retrack_rates(k, True)) or trace_settled(k) or step_all(k)
+    if due and k.crowd.vectorised and not failed:
+        # Some have only now been found to take another branch.
+        evaluate_now(k)
+        failed = _retrack_rates(k, False)
+    k.evaluation.unwatched = False
+    k.evaluation.epoch += 1
+    return failed
+
+
+def _settle_and_plan(k: Kernel) -> bool:
     failed = settle_all(k)
     if not k.grid.planned:
         plan(k)
-    failed = failed or (is_window_due(k) and _retrack_rates(k)) or trace_settled(k)
-    k.evaluation.unwatched = False
-    k.evaluation.epoch += 1
     return failed
 
 
 def look_ahead(k: Kernel) -> bool:
     """Take the steps and set the timers that say when something next happens."""
     while True:
-        if _settle_for_rk4(k) if k.options.method == Method.RK4 else settle_all(k):
-            return True
-        if not k.grid.planned:
-            plan(k)
-        if step_all(k):
+        if (
+            _step_by_rk4(k)
+            if k.options.method == Method.RK4
+            else _settle_and_plan(k) or step_all(k)
+        ):
             return True
         if not k.crossings.chattering:
             return search_all(k)

@@ -22,7 +22,9 @@ from shift_nb.engine.kernel.solvers.euler import attempt_euler
 from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4
 from shift_nb.engine.kernel.state.continuous import Convergence, Differences, Member, Row
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Request
+from shift_nb.engine.subset.arithmetic import INFINITY
 from shift_nb.engine.subset.memory import word_of
+from shift_nb.engine.subset.types import inline
 from shift_nb.engine.tolerances import (
     CRAWL,
     CRAWL_IN_PYTHON,
@@ -34,6 +36,22 @@ from shift_nb.engine.tolerances import (
 
 IMPLICIT_ORDER = 6.0
 DIVERGED = 1e3  # as an error
+# One event that comes at once is usual, and changes no step.
+FREE_HALVINGS, MOST_HALVINGS = 2, 20
+
+
+@inline
+def note_stuck_event(k: Kernel) -> None:
+    """RK4's cubic can set out the wrong way from rest, and so undo a transition at once, for ever.
+
+    Shorter steps follow the flow more closely. They double again with each one that ends.
+    """
+    k.stepper.halvings = min(k.stepper.halvings + 2, FREE_HALVINGS + MOST_HALVINGS)
+
+
+def longest_rk4_step(k: Kernel) -> float:
+    halvings = k.stepper.halvings - FREE_HALVINGS
+    return k.options.dt / float(1 << halvings) if halvings > 0 else INFINITY
 
 
 def attempt_explicit(k: Kernel, h: float, first_try: float) -> bool:

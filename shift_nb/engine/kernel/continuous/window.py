@@ -12,7 +12,7 @@ from shift_nb.engine.kernel.continuous.clusters import dissolve, step_restarted
 from shift_nb.engine.kernel.continuous.error_control import passes, propose
 from shift_nb.engine.kernel.continuous.lane_window import step_window_in_lanes
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
-from shift_nb.engine.kernel.continuous.steps import attempt_explicit
+from shift_nb.engine.kernel.continuous.steps import attempt_explicit, longest_rk4_step
 from shift_nb.engine.kernel.continuous.stiffness import after_explicit_step
 from shift_nb.engine.kernel.evaluation.observers import search_again
 from shift_nb.engine.kernel.evaluation.paths import freeze, restart
@@ -125,6 +125,9 @@ def _open_window(k: Kernel) -> bool:
     stepper.penalty = max(PENALTY, 0.9 * stepper.penalty)
     if fixed:
         stepper.window.date.high, stepper.window.date.low = next_multiple(k), 0.0
+        short = longest_rk4_step(k)
+        if stepper.moving <= SMALL_WORLD and 2.0 * short < between(k.now, stepper.window.date):
+            set_later(stepper.window.date, k.now, short)
     else:
         length, used = _choose_length(k), stepper.length - between(k.now, stepper.window.date)
         if _is_overworked(k) and stepper.window.position and used > 1e-6 * stepper.length:

@@ -15,6 +15,7 @@ from shift_nb.engine.kernel.vectorised.sweeps import run_all, scatter
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import copy
 from shift_nb.engine.subset.types import Array, independent, inline
+from shift_nb.engine.tolerances import GRAZE
 
 # A margin is worked out into Term.RATE, where the last sample stays. The others follow from here.
 EARLIER = Term.START
@@ -39,7 +40,7 @@ def _is_clear(a: float, b: float, c: float, d: float) -> bool:
     """One that all but reaches zero is left to the paths, whose rounding differs from ours."""
     if a == b and b == c and c == d:
         return True
-    return d > 1e-6 * a and course_of(a, b, c, d) == Course.CLEAR
+    return d > GRAZE * a and course_of(a, b, c, d) == Course.CLEAR
 
 
 def _judge(margins: Array[float], doubts: Array[int], n: int) -> None:

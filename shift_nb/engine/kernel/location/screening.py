@@ -15,7 +15,7 @@ from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Alarm, Sample, Watch
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.subset.memory import resize
-from shift_nb.engine.tolerances import NOISE
+from shift_nb.engine.tolerances import GRAZE, NOISE
 
 LONGEST = 1e50
 # A margin's trend is its last value, its last change, and the change of that.
@@ -61,7 +61,7 @@ def _extend_trend(k: Kernel, watch: Watch, sample: Sample) -> bool:
         trend, margin = watch.trends.at(TREND * i), sample.margins[2 * i]
         slope = margin - trend[0] if watch.steps else 0.0
         bend = abs(slope - trend[1]) if watch.steps > 1 else 0.0
-        if clear and not min(margin, trend[0]) >= bend + trend[2]:
+        if clear and not min(margin, trend[0]) >= bend + trend[2] + GRAZE * abs(slope):
             clear = abs(margin) + abs(trend[0]) <= NOISE * sample.margins[2 * i + 1]
         trend[0], trend[1], trend[2] = margin, slope, bend
     watch.steps += 1

@@ -172,6 +172,7 @@ class Stepper(Struct):
     wasted: int  # those cut short by events
     penalty: float
     horizon: float
+    halvings: int  # of the steps of RK4, after events that came at once after one another
     buckets: Vector[float]
     terms: Vector[float]
     end_placement: int  # that of the last stage of the window's step
