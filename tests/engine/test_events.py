@@ -289,3 +289,16 @@ def test_thirty_changes_of_sign_in_one_step_are_all_followed(method):
     body = f"{MOVER} transition p -> q when sin(20 * x) > 0.999 and x > 9.5"
     world = single(body, dt=1, method=method).run(3)
     assert times(world) == pytest.approx([(math.asin(0.999) + 60 * math.pi) / 100], abs=1e-9)
+
+
+def test_rk4_does_not_undo_a_start_from_rest_again_and_again():
+    """The cubic through a whole step of so convex a flow sets out downwards."""
+    world = single(
+        """output continuous number v, a;
+        flow default { a = (time - 1.03) * (0.01 + 50 * abs(time - 1.03) ** 3) };
+        discrete standing, moving { v' = a };
+        transition standing -> moving when a > 0, moving -> standing when v < 0 do { v := 0 };""",
+        dt=0.25,
+    ).run(2)
+    assert len(world.transitions) <= 5
+    assert world["A"].v[0] == pytest.approx(0.005 * 0.97**2 + 10 * 0.97**5, rel=1e-3)

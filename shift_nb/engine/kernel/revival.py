@@ -12,7 +12,7 @@ from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import State, Variable
 from shift_nb.engine.kernel.values.lists import release_temporaries
-from shift_nb.engine.kernel.vectorised.crowd import copy_to_records
+from shift_nb.engine.kernel.vectorised.crowd import copy_to_records, trace_restored
 
 
 def revive(k: Kernel, state: State, number: int) -> Component:
@@ -48,6 +48,11 @@ def list_all_offers(k: Kernel) -> None:
     """From the guards' results."""
     for c in k.store.everyone:
         list_offers(k, c, True)
+
+
+def restore_lanes(k: Kernel) -> None:
+    evaluate_now(k)
+    trace_restored(k)
 
 
 def return_to_instant(k: Kernel) -> None:

@@ -25,7 +25,7 @@ from shift_nb.engine.saving.fields import fields_of, refill, set_fields
 from shift_nb.engine.simulation import Simulation
 from shift_nb.engine.subset.memory import new
 
-OBSERVER = "dirty notified succeeded unheld"
+OBSERVER = "dirty notified succeeded unheld untraced vectorised"
 WATCH = "stretch steps flips returns flipped_at transitions has_switches queued quick immediate"
 SLIDING = "crossing_time hold ambiguous"
 

@@ -30,13 +30,14 @@ PARTS = {
     "run": "label participants participants_limit stuck edited",
     "stepper": "length work wasted penalty halvings reopen even unchecked",
     "crossings": "chattering",
-    "grid": "count",
+    "grid": "count coupled",
+    "crowd": "steps review patience gain vectorised",
     "step_check": "steps last next transitions",
 }
 MOTION = "step used evidence patience short_steps stiff fine restarting"
 VARIABLE = "peak error drift latest_drift drifts last_wrong outrun"
 CLOCK = "start rate origin"
-POPULATION = "reach restarts"
+POPULATION = "reach restarts scalar_guards"
 
 
 @cache
@@ -167,3 +168,7 @@ def read_solver(sim: Simulation, saved: dict[str, Any], by_id: dict[int, Compone
     last = dict.fromkeys(by_id[id_] for id_ in saved["looked"])
     refill(k, k.agenda.looked, [*(c for c in k.store.everyone if c not in last), *last])
     sim.call(revival.list_all_offers, k)
+    k.crowd.vectorised &= not sim.info.scheme.adaptive
+    if k.crowd.vectorised:
+        sim.call(revival.restore_lanes, k)
+        sim.check()

@@ -7,6 +7,7 @@ again. So vectorising changes no bit, and can begin and end at any step.
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.evaluation.definitions import begin_peeking, end_peeking
 from shift_nb.engine.kernel.evaluation.guards import result_of
 from shift_nb.engine.kernel.evaluation.lanes import (
     TABLE_SIZE,
@@ -18,7 +19,7 @@ from shift_nb.engine.kernel.evaluation.lanes import (
 from shift_nb.engine.kernel.evaluation.observers import cell_of, invalidate
 from shift_nb.engine.kernel.evaluation.paths import place
 from shift_nb.engine.kernel.failure import forgive, halted, poll
-from shift_nb.engine.kernel.state.components import Component, Mode, Observer, Result
+from shift_nb.engine.kernel.state.components import Mode, Observer, Result
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.kernel.state.vectorised import Term
@@ -31,8 +32,8 @@ from shift_nb.engine.kernel.vectorised.tracing import (
     give_up,
     lacks_tracers,
 )
-from shift_nb.engine.subset.memory import discard_if_large, resize, zero
-from shift_nb.engine.subset.types import NIL, inline
+from shift_nb.engine.subset.memory import discard_if_large, push, resize, zero
+from shift_nb.engine.subset.types import NIL, Vector, inline
 
 # Costs are weighed after so many steps, in units of one instruction of scalar code.
 WEIGHING_STEPS, TRACED_NODE, TRACE = 64, 10, 100
@@ -139,31 +140,59 @@ def copy_to_records(k: Kernel) -> None:
             place(k, members[i])
 
 
+def _list_observers(k: Kernel) -> Vector[Observer]:
+    """All that could have lanes."""
+    found = k.dependencies.found
+    found.clear()
+    for c in k.store.everyone:
+        _list_if_traced(k, c.guards)
+        _list_if_traced(k, c.rates)
+        for variable in c.state.type.variables:
+            _list_if_traced(k, cell_of(c, variable).definer if variable.computed else NIL)
+    return found
+
+
 @inline
-def _switch(k: Kernel, observer: Observer) -> None:
-    if observer and not k.crowd.vectorised:
+def _list_if_traced(k: Kernel, observer: Observer) -> None:
+    if observer and (observer.routine.traced or observer.lanes or observer.untraced):
+        push(k, k.dependencies.found, observer)
+
+
+def _start(k: Kernel) -> None:
+    k.crowd.vectorised, k.crowd.holds_values = True, k.options.synchronous
+    resize(k, k.crowd.table, TABLE_SIZE)
+    zero(k.crowd.table.storage, TABLE_SIZE)
+
+
+def _stop(k: Kernel) -> None:
+    copy_to_records(k)
+    k.crowd.vectorised, k.crowd.holds_values = False, False
+    k.crowd.untraced.clear()
+    for observer in _list_observers(k):
         drop_lanes(k, observer)
         observer.untraced = False
-    elif observer and observer.routine.traced:
-        invalidate(k, observer)
-
-
-def _switch_component(k: Kernel, c: Component) -> None:
-    _switch(k, c.guards)
-    _switch(k, c.rates)
-    for variable in c.state.type.variables:
-        _switch(k, cell_of(c, variable).definer if variable.computed else NIL)
-
-
-def _switch_all(k: Kernel, vectorised: bool) -> None:
-    crowd = k.crowd
-    crowd.vectorised, crowd.holds_values = vectorised, vectorised and k.options.synchronous
-    crowd.untraced.clear()
     for state in k.model.states:
-        population = k.store.populations[state.number]
-        population.scalar_guards = False
-        for c in population.members:
-            _switch_component(k, c)
+        k.store.populations[state.number].scalar_guards = False
+
+
+def trace_restored(k: Kernel) -> bool:
+    """For a saved world, which has its observers but no lanes."""
+    gain, mode = k.crowd.gain, begin_peeking(k)
+    _start(k)
+    for observer in _list_observers(k):
+        if observer.untraced:
+            push(k, k.crowd.untraced, observer)
+        elif (
+            not observer.dirty
+            and _needs_lanes(k, observer)
+            and not lacks_tracers(k, observer.owner.state.type)
+        ):
+            vectorised = observer.vectorised
+            _trace(k, observer)
+            observer.vectorised &= vectorised
+    end_peeking(k, mode)
+    k.crowd.gain = gain
+    return halted(k)
 
 
 def _suits_columns(k: Kernel) -> bool:
@@ -186,9 +215,8 @@ def review(k: Kernel, members: int) -> None:
     if crowd.vectorised and gain < 0 and k.options.steps_before_tracing:
         crowd.patience = min(MOST_PATIENCE, 4 * crowd.patience + 4)
         crowd.review = k.options.steps_before_tracing * crowd.patience
-        copy_to_records(k)
-        _switch_all(k, False)
+        _stop(k)
     elif not crowd.vectorised and members >= k.options.least_crowd and not _suits_columns(k):
-        resize(k, crowd.table, TABLE_SIZE)
-        zero(crowd.table.storage, TABLE_SIZE)
-        _switch_all(k, True)
+        _start(k)
+        for observer in _list_observers(k):
+            invalidate(k, observer)
