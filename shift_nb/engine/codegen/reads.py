@@ -92,11 +92,10 @@ class Reads(Source):
         dependence = self.dependence
         clock = (own, slot) in dependence.clocks if own else slot.clock
         integrated = slot in dependence.rates[own] and not clock if own else slot.integrated
-        if integrated and ("placed", holder) not in self.available:
-            if self.info.scheme.synchronous:
-                self.emit(f"place_on_grid(k, {holder})")
-            else:
-                self.leave_if(f"cannot_place(k, {holder})")
+        if integrated and self.info.scheme.synchronous:
+            self.emit(f"place_on_grid(k, {holder}, {slot.number})")
+        elif integrated and ("placed", holder) not in self.available:
+            self.leave_if(f"cannot_place(k, {holder})")
             self.available["placed", holder] = holder
         if slot in dependence.own[own] if own else slot.computed:
             self.leave_if(f"cannot_define(k, {holder}, {slot.offset}, {slot.number})")

@@ -68,7 +68,7 @@ FOR_MODELS: list[Any] = [
 ]
 # What the functions above that are copied into a model's code go on to call.
 BEHIND_INLINED: list[Any] = [
-    *(definitions.pull, paths.place, observers.track_anew, switches.compare, memory.grow),
+    *(definitions.pull, paths.place, observers.track, switches.compare, memory.grow),
 ]
 ENTRIES: list[Any] = list(dict.fromkeys([*FOR_PYTHON, *FOR_MODELS, *BEHIND_INLINED]))
 

@@ -8,11 +8,12 @@ from shift_nb.engine.kernel.discrete.creation import new_component
 from shift_nb.engine.kernel.discrete.states import enter
 from shift_nb.engine.kernel.discrete.variables import add_member, assign, store
 from shift_nb.engine.kernel.evaluation.guards import list_offers
+from shift_nb.engine.kernel.evaluation.paths import copy_to_records
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import State, Variable
 from shift_nb.engine.kernel.values.lists import release_temporaries
-from shift_nb.engine.kernel.vectorised.crowd import copy_to_records, trace_restored
+from shift_nb.engine.kernel.vectorised.crowd import trace_restored
 
 
 def revive(k: Kernel, state: State, number: int) -> Component:

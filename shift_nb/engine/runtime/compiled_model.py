@@ -30,8 +30,8 @@ MODELS_KEPT = 32
 # Code with more characters than this is never optimised, since that would take many seconds.
 HUGE = 300_000
 # Small code waits about a tenth of what optimising it takes. Large code, whose wait a user would
-# notice, waits up to five times that, from this many characters on.
-SECONDS_PER_CHARACTER, LARGE = 1e-6, 50_000
+# notice, waits up to SLOWER times that, from LARGE characters on.
+SECONDS_PER_CHARACTER, SLOWER, LARGE = 1e-6, 8, 30_000
 # The share of a run that is put down to a type's actions, and at least to its flows.
 LEAST_SHARE = 0.02
 # After so many seconds of optimising, the run gets a turn, and with it Interrupt.
@@ -112,15 +112,15 @@ class CompiledModel:
         self._running += seconds
         if not self._plain or self._running < 1e-3:
             return
-        with self._lock:
+        with self._lock, _collector_paused():
             seconds, self._running = self._running, 0.0
             counts = {shape: population(shape) for shape in self.info.layout.shapes.values()}
-            most, deadline = max([1, *counts.values()]), time.perf_counter() + LONGEST_STALL
+            total, deadline = max(1, sum(counts.values())), time.perf_counter() + LONGEST_STALL
             for each in self._plain[:]:
                 count = counts.get(each.shape, 0) if each.shape else 0
-                each.seconds += seconds * max(LEAST_SHARE, count / most)
+                each.seconds += seconds * max(LEAST_SHARE, count / total)
                 size = len(each.unit.source)
-                wait = SECONDS_PER_CHARACTER * size * (1 + 4 * min(1, size / LARGE))
+                wait = SECONDS_PER_CHARACTER * size * max(1, SLOWER * min(1, size / LARGE))
                 ready = self.native_kernel.optimised and time.perf_counter() < deadline
                 if each.seconds > wait and ready:
                     self._optimise(each)

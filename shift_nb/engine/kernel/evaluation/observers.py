@@ -30,7 +30,6 @@ def new_observer(k: Kernel, routine: Routine, owner: Component) -> Observer:
     return observer
 
 
-@inline
 def track(k: Kernel, observer: Observer, cell: Cell) -> None:
     """Note a read. Mostly it is the same as last time, and that is cheap."""
     edge = observer.cursor.following

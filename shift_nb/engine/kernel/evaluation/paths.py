@@ -69,6 +69,14 @@ def place(k: Kernel, c: Component) -> bool:
     return False
 
 
+def copy_to_records(k: Kernel) -> None:
+    """From the lanes, if those hold the values."""
+    for state in k.model.states:
+        members = k.store.populations[state.number].members
+        for i in range(len(members) if k.crowd.holds_values and len(state.offsets) else 0):
+            place(k, members[i])
+
+
 @inline
 def new_path(k: Kernel, width: int) -> Path:
     return Path(allocate(k, PATH_HEAD + TERMS * width))

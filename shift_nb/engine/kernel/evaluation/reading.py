@@ -28,9 +28,10 @@ def cannot_place(k: Kernel, c: Component) -> bool:
 
 
 @inline
-def place_on_grid(k: Kernel, c: Component) -> None:
-    """There, records hold their own values unless the crowd is vectorised."""
-    if k.crowd.holds_values and c.placed != k.evaluation.placement:
+def place_on_grid(k: Kernel, c: Component, variable: int) -> None:
+    """There, records hold their own values; or in a vectorised crowd, those that lanes gather."""
+    stale = k.crowd.holds_values and not k.variables[variable].gathered_by_rates
+    if stale and c.placed != k.evaluation.placement:
         place(k, c)
 
 

@@ -122,6 +122,7 @@ class Observer(Chain):
     settled_signature: int
     visited: int
     reached_from: Component
+    level: int  # in a chain of definitions, from 1, if a lane stores its value
     dirty: bool  # it must be settled again
     notified: bool  # its readers know that
     succeeded: bool  # at some time

@@ -199,6 +199,7 @@ class VariableState(Struct):
     # Lanes read it from the records.
     gathered: bool
     gathered_by_rates: bool
+    fetched: bool  # from a chain of like components
 
 
 class Dependencies(Struct):

@@ -21,51 +21,52 @@ class Operation(IntEnum):
     # Their operands are addresses.
     GATHER = 4  # from a cell
     FETCH = 5  # a component's variable, by scalar code
-    ELAPSED = 6
+    STORE = 6  # a definition's value in its cell, which spares FETCH the work
+    ELAPSED = 7
     # Checks that the lane still takes the branches that were traced.
-    ABOVE = 7
-    NOT_ABOVE = 8
-    AT_LEAST = 9
-    NOT_AT_LEAST = 10
-    EQUAL = 11
-    NOT_EQUAL = 12
-    SAME_WORD = 13
-    FINITE = 14
+    ABOVE = 8
+    NOT_ABOVE = 9
+    AT_LEAST = 10
+    NOT_AT_LEAST = 11
+    EQUAL = 12
+    NOT_EQUAL = 13
+    SAME_WORD = 14
+    FINITE = 15
     # Arithmetic, by the names of `subset/arithmetic.py`.
-    COPY = 15
-    ADD = 16
-    SUBTRACT = 17
-    MULTIPLY = 18
-    DIVIDE = 19
-    LEAST = 20
-    MOST = 21
-    NEG = 22
-    ABS = 23
-    SQRT = 24
+    COPY = 16
+    ADD = 17
+    SUBTRACT = 18
+    MULTIPLY = 19
+    DIVIDE = 20
+    LEAST = 21
+    MOST = 22
+    NEG = 23
+    ABS = 24
+    SQRT = 25
     # From here on, a lane at a time.
-    SIN = 25
-    COS = 26
-    TAN = 27
-    ASIN = 28
-    ACOS = 29
-    ATAN = 30
-    ATAN2 = 31
-    SINH = 32
-    COSH = 33
-    TANH = 34
-    EXP = 35
-    LOG = 36
-    LOG10 = 37
-    POWER = 38
-    HYPOT = 39
-    FLOOR = 40
-    CEIL = 41
-    TRUNC = 42
-    RINT = 43
-    FRAC = 44
-    SIGNUM = 45
-    MOD = 46
-    FMOD = 47
+    SIN = 26
+    COS = 27
+    TAN = 28
+    ASIN = 29
+    ACOS = 30
+    ATAN = 31
+    ATAN2 = 32
+    SINH = 33
+    COSH = 34
+    TANH = 35
+    EXP = 36
+    LOG = 37
+    LOG10 = 38
+    POWER = 39
+    HYPOT = 40
+    FLOOR = 41
+    CEIL = 42
+    TRUNC = 43
+    RINT = 44
+    FRAC = 45
+    SIGNUM = 46
+    MOD = 47
+    FMOD = 48
 
 
 class Node(Struct):
@@ -80,6 +81,7 @@ class Node(Struct):
 class Known(Struct):
     cell: Cell
     word: int
+    wanted: bool  # other lanes fetch this variable
 
 
 class Tracer(Struct):
@@ -87,6 +89,7 @@ class Tracer(Struct):
     results: Vector[int]  # the nodes that are the rates, or the margins
     known: Rows[Known]  # the variables that have been read
     routines: Vector[Routine]  # the definitions that are being traced, one inside another
+    level: int  # of the chain of definitions that it fetches from
     owner: Component  # whose rates are being traced; nil for anything else
     output: Embedded[Cell]  # of a definition
     margins: bool  # of its switches are wanted
@@ -111,6 +114,7 @@ class Program(Struct):
     hash: int
     next: Program  # with the same place in the hash table
     position: int
+    level: int  # it runs after those that store what it fetches
     state: State  # whose rates it works out; nil if it only checks
     instructions: Rows[Instruction]
     constants: Vector[int]  # the place of each, which is shared while all lanes agree on it
@@ -166,4 +170,3 @@ class Crowd(Struct):
     vectorised: bool
     holds_values: bool  # the records' integrated variables are only copies
     stepped: bool  # the lanes have the start of this step
-    more_gathered: bool

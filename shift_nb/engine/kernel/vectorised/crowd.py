@@ -17,7 +17,7 @@ from shift_nb.engine.kernel.evaluation.lanes import (
     values_of,
 )
 from shift_nb.engine.kernel.evaluation.observers import cell_of, invalidate
-from shift_nb.engine.kernel.evaluation.paths import place
+from shift_nb.engine.kernel.evaluation.paths import copy_to_records, place
 from shift_nb.engine.kernel.failure import forgive, halted, poll
 from shift_nb.engine.kernel.state.components import Mode, Observer, Result
 from shift_nb.engine.kernel.state.kernel import Kernel
@@ -31,12 +31,13 @@ from shift_nb.engine.kernel.vectorised.tracing import (
     follow_definition,
     give_up,
     lacks_tracers,
+    store_wanted,
 )
 from shift_nb.engine.subset.memory import discard_if_large, push, resize, zero
 from shift_nb.engine.subset.types import NIL, Vector, inline
 
 # Costs are weighed after so many steps, in units of one instruction of scalar code.
-WEIGHING_STEPS, TRACED_NODE, TRACE = 64, 10, 100
+WEIGHING_STEPS, TRACED_NODE, TRACE = 64, 5, 50
 MOST_PATIENCE = 1 << 20
 
 
@@ -55,7 +56,9 @@ def _trace_rates(k: Kernel, observer: Observer) -> bool:
     c = observer.owner
     begin_trace(k, c)
     traced = observer.routine.tracer(k, c, NIL, Mode.FREE, NIL) == Result.DONE and _is_whole(k)
-    if not traced:
+    if traced:
+        store_wanted(k)
+    else:
         give_up(k)
     _finish(k, observer)
     values, offsets = values_of(k, c), c.state.offsets
@@ -127,17 +130,7 @@ def trace_settled(k: Kernel) -> bool:
         observer.untraced, done = False, done + 1
     untraced.clear()
     discard_if_large(k, untraced)
-    if k.crowd.more_gathered:
-        k.crowd.more_gathered = False
-        copy_to_records(k)
     return False
-
-
-def copy_to_records(k: Kernel) -> None:
-    for state in k.model.states:
-        members = k.store.populations[state.number].members
-        for i in range(len(members) if k.crowd.holds_values and len(state.offsets) else 0):
-            place(k, members[i])
 
 
 def _list_observers(k: Kernel) -> Vector[Observer]:

@@ -20,6 +20,7 @@ from shift_nb.engine.kernel.state.vectorised import (
     Program,
 )
 from shift_nb.engine.kernel.vectorised.operations import apply, holds, is_check
+from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import push, zero
 from shift_nb.engine.subset.types import Array, cold, independent, inline
 
@@ -113,6 +114,14 @@ def _fetch(
         out[i] = cell_of(c, variable).words[0]
 
 
+@inline
+def _store(k: Kernel, cells: Array[int], values: Array[float], doubts: Array[int], n: int) -> None:
+    k.evaluation.untracked = True
+    for i in range(n):
+        if not doubts[i] and finite(values[i]):
+            Cell(cells[i]).reals[0], Cell(cells[i]).stamp = values[i], k.evaluation.epoch
+
+
 def _run_block(k: Kernel, program: Program, block: Array[float], n: int) -> None:
     shared = aligned(program.shared)
     for number in range(len(program.instructions)):
@@ -129,6 +138,8 @@ def _run_block(k: Kernel, program: Program, block: Array[float], n: int) -> None
             _check(each.operation, a, b, out, n)
         elif each.operation == Operation.FETCH:
             _fetch(k, program, a.words, b.words, out.words, n)
+        elif each.operation == Operation.STORE:
+            _store(k, a.words, b, out.words, n)
         elif each.operation == Operation.ELAPSED:
             for i in range(n):
                 c = Component(a.words[i])

@@ -46,6 +46,7 @@ def _sign_trace(k: Kernel, state: State) -> int:
     tracer, signature = k.crowd.tracer, k.crowd.tracer.signature
     signature.clear()
     push(k, signature, state.number if state else -1)
+    push(k, signature, tracer.level)
     for i in range(len(tracer.nodes)):
         node = tracer.nodes[i]
         operands = node.left << OPERAND_BITS | node.right
@@ -82,7 +83,7 @@ def _find_program(k: Kernel, state: State) -> Program:
         push(k, program.signature, word)
     program.results = len(state.offsets) if state else len(crowd.tracer.results)
     program.width = term_offset(0, program.results) >> BLOCK_BITS
-    program.scalar = crowd.tracer.gave_up
+    program.scalar, program.level = crowd.tracer.gave_up, crowd.tracer.level
     _drop_implied_checks(k)
     _assemble(k, program)
     return program
@@ -131,7 +132,7 @@ def _assemble(k: Kernel, program: Program) -> None:
             push(k, program.constants, places[i])
         elif nodes[i].operation == Operation.OWN:
             places[i] = term_offset(Term.VALUE, nodes[i].left)
-        elif is_check(nodes[i].operation):
+        elif is_check(nodes[i].operation) or nodes[i].operation == Operation.STORE:
             places[i] = DOUBTS
     for j in range(len(results)):
         if places[results[j]] == UNPLACED:

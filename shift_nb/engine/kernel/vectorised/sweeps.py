@@ -18,17 +18,22 @@ from shift_nb.engine.subset.memory import resize
 from shift_nb.engine.subset.types import NIL, Array, Vector
 
 # What an instruction costs for a block, and a lane that scalar code must stand in for.
-BLOCK_COST, DOUBT_COST = 4, 3
+BLOCK_COST, DOUBT_COST = 2, 2
 
 
 def run_all(k: Kernel, programs: Vector[Program]) -> bool:
     crowd = k.crowd
     crowd.doubted.clear()
-    for program in programs:
-        saved = program.count - BLOCK_COST * block_count(program)
-        crowd.gain += saved * len(program.instructions)
-        if run_program(k, program):
-            return True
+    level, last = 0, 0
+    while level <= last:
+        for program in programs:
+            last = max(last, program.level)
+            if program.level == level:
+                saved = program.count - BLOCK_COST * block_count(program)
+                crowd.gain += saved * len(program.instructions)
+                if run_program(k, program):
+                    return True
+        level += 1
     return halted(k)
 
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 from shift_nb.engine.kernel.clock import read_elapsed, read_time
 from shift_nb.engine.kernel.evaluation.definitions import fetch
 from shift_nb.engine.kernel.evaluation.observers import cell_of
+from shift_nb.engine.kernel.evaluation.paths import copy_to_records
 from shift_nb.engine.kernel.failure import forgive, request
 from shift_nb.engine.kernel.state.components import Component, Mode, Result
 from shift_nb.engine.kernel.state.kernel import Kernel, Request
@@ -24,6 +25,8 @@ from shift_nb.engine.subset.types import NIL, inline
 HANDLE, HANDLE_BITS = 0x7FF4, 48
 # A longer trace is given up, since much of it is probably shared with others.
 MOST_NODES = 1500
+# Further down a chain, the lanes would be too few for each level.
+MOST_LEVELS = 32
 
 
 @inline
@@ -134,6 +137,9 @@ def trace_read(k: Kernel, c: Component, number: int) -> int:
     word = _read_anew(k, c, variable)
     entry = add_row(k, known)
     entry.cell, entry.word = cell, word
+    entry.wanted = (
+        k.variables[number].fetched and _is_handle(number_of(word)) and bool(cell.definer)
+    )
     return word
 
 
@@ -147,6 +153,9 @@ def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
         return k.crowd.tracer.output.words[0]
     if k.failure.cause or fetch(k, c, variable):
         return 0
+    if defined and cell.definer and variable.content == Content.NUMBER and k.crowd.tracer.owner:
+        k.variables[variable.number].fetched = True
+        k.crowd.tracer.level = max(k.crowd.tracer.level, min(cell.definer.level, MOST_LEVELS))
     if defined or (variable.clock and not routine):
         handle = _note(k, Operation.FETCH, number_of(c), number_of(variable), cell.reals[0])
         return word_of(handle if variable.content == Content.NUMBER else trace_fixed(k, handle))
@@ -161,7 +170,8 @@ def _read_integrated(k: Kernel, c: Component, variable: Variable) -> float:
         if c.state.integrated[j] == variable:
             return _add_node(k, Operation.OWN, j, 0, cell.reals[0])
     state = k.variables[variable.number]
-    crowd.more_gathered |= not (state.gathered_by_rates if crowd.tracer.owner else state.gathered)
+    if not (state.gathered_by_rates if crowd.tracer.owner else state.gathered):
+        copy_to_records(k)
     state.gathered = True
     state.gathered_by_rates |= bool(crowd.tracer.owner)
     return _note_address(k, Operation.GATHER, cell, cell.reals[0])
@@ -173,8 +183,8 @@ def lacks_tracers(k: Kernel, kind: Type) -> bool:
 
 
 def follow_definition(k: Kernel, owner: Component, routine: Routine) -> bool:
-    """Returns whether it could. A chain through like components is left to scalar code, which
-    works each link out only once.
+    """Returns whether it could. A chain through like components is cut, and its next link is
+    fetched, so that each is worked out only once.
     """
     tracer = k.crowd.tracer
     for each in tracer.routines:
@@ -198,7 +208,18 @@ def begin_trace(k: Kernel, owner: Component) -> None:
     tracer.nodes.clear()
     tracer.results.clear()
     tracer.known.clear()
+    tracer.level = 0
     tracer.owner, tracer.gave_up, tracer.margins = owner, False, k.options.locating and not owner
+
+
+def store_wanted(k: Kernel) -> None:
+    """Last in a trace of rates, so that all its checks come first."""
+    tracer = k.crowd.tracer
+    for i in range(len(tracer.known)):
+        cell, handle = tracer.known[i].cell, number_of(tracer.known[i].word)
+        if tracer.known[i].wanted and tracer.nodes[_index_of(handle)].operation != Operation.FETCH:
+            _note(k, Operation.STORE, number_of(cell), handle, 0.0)
+            cell.definer.level = tracer.level + 1
 
 
 def give_up(k: Kernel) -> None:
