@@ -64,7 +64,7 @@ def test_a_failure_in_the_columns_is_named_and_leaves_the_last_good_state(rate, 
 
 
 @pytest.mark.parametrize("rate", SUITED)
-@pytest.mark.parametrize("record", [False, 0.42])
+@pytest.mark.parametrize("record", [False, True, 0.1, 0.42])
 @pytest.mark.filterwarnings("ignore:dt=")
 def test_nor_do_quiet_steps_that_leave_the_records_alone(rate, record):
     fast, slow = (chain(rate, engine, record=record).run(1.52) for engine in ("native", "python"))
@@ -90,3 +90,12 @@ def test_guards_of_any_kind_are_seen(guard):
     )
     assert fast.run(1.3).transitions.equals(slow.run(1.3).transitions)
     assert len(fast.transitions)
+
+
+@pytest.mark.filterwarnings("ignore:The recording", "ignore:dt=")
+def test_samples_from_the_columns_are_thinned_like_any_others():
+    fast, slow = (
+        chain(SUITED[0], engine, record_budget=20_000).run(2) for engine in ("native", "python")
+    )
+    assert 1 < fast.trace("Car", jumps=False).time.nunique() < 30
+    assert fast.trace("Car").equals(slow.trace("Car"))

@@ -29,6 +29,7 @@ PLAIN = (
 OF_RECORDS = ("size", "elapsed")
 STAGES = (Stage.FIRST, Stage.SECOND, Stage.THIRD, Stage.FOURTH)
 MEMBER = "k: Kernel, rows: ColumnRows, inputs: Pointer, n: int, m: int, i: int, h: float, job: int"
+SAMPLE = MEMBER.replace("h: float, job: int", "members: Array[Component], tick: int")
 
 
 class Unsuitable(Exception):
@@ -161,6 +162,29 @@ def _scan(info: ModelInfo, group: Group, inputs: list[str]) -> str:
     return code.text(MEMBER)
 
 
+def _sample(info: ModelInfo, group: Group, inputs: list[str]) -> str:
+    """A member's row of the recording. It fails if only the records can tell."""
+    code, slots = _member(info, group), info.sampled(group.shape)
+    code.inputs = inputs[:]
+    code.emit(f"c, out = members[m], k.columns.sample.at({1 + len(slots)} * m)")
+    code.emit("out[0] = tick | c.id")
+    try:
+        for j, slot in enumerate(slots, 1):
+            if slot.kind != "number":
+                raise Unsuitable
+            # A definition that is constant in this state has been settled.
+            varies = info.dependence.pace_of_read(group, slot, None)
+            value = code.read(slot, None) if varies else f"c.reals[{slot.offset}]"
+            code.emit(f"out.reals[{j}] = {value}")
+    except Unsuitable:
+        code = Member(info, group)
+        code.emit("failed = True")
+    else:
+        inputs[:] = code.inputs
+    code.emit("return int(failed)")
+    return code.text(SAMPLE)
+
+
 def _stages(info: ModelInfo, group: Group) -> Member:
     code = _member(info, group)
     code.finish_stage(rate_values(code, group))
@@ -178,6 +202,7 @@ def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -
     """A function with a job for each `Stage`. `inlined` adds another, and gives its name."""
     code, slots = _stages(info, group), info.dependence.integrated(group)
     scan = inlined(_scan(info, group, code.inputs))
+    sample = inlined(_sample(info, group, code.inputs))
     cells = [
         (f"c.reals[{slot.offset}]", f"rows.start[first + {j} * n + m]")
         for j, slot in enumerate(slots)
@@ -201,4 +226,6 @@ def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -
         function = scan if job == Stage.SCAN else member
         stage = f"{function}(k, rows, inputs, n, m, first + m, number_of(step), {int(job)})"
         lines += [f"if job == {int(job)}:", f"    for m in independent(n): failed |= {stage}"]
+    row = f"{sample}(k, rows, inputs, n, m, first + m, members, step)"
+    lines += [f"if job == {int(Stage.SAMPLE)}:", f"    for m in range(n): failed |= {row}"]
     return "\n".join([LOOP, *(f"    {line}" for line in (*lines, "return failed")), ""])

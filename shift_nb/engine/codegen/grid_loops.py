@@ -93,11 +93,11 @@ def stages(info: ModelInfo, group: Group, rates: str) -> str:
 
 def scan(tests: Sequence[tuple[str, int, int]], signed: bool) -> str:
     """Each test is a guard's function, with the word and the shift of its last result."""
-    body = ["o = c.guards", *["o.signature = 0"] * signed]
+    body = ["o = c.guards", *["k.evaluation.signature = 0"] * signed]
     for guard, word, shift in tests:
         body.append(f"result = {guard}(k, c, o, 0, Pointer(0))")
         body.append(f"if result != c.words[{word}] >> {shift} & 1 and recheck(k, c): return 1")
-    body += ["if o.signature != o.settled_signature and recheck(k, c): return 1"] * signed
+    body += ["if k.evaluation.signature != o.signature and recheck(k, c): return 1"] * signed
     return _loop(*_over_members(0, body))
 
 

@@ -67,7 +67,7 @@ class Reads(Source):
             if self.in_branch or (link and self.flows.changes(link)):
                 self.reads_by_branch = True
                 if self.signs:
-                    self.emit(f"sign(o, {holder}.words.at({slot.offset}))")
+                    self.emit(f"sign(k, {holder}.words.at({slot.offset}))")
 
     @contextmanager
     def branch(self, head: str, *tests: Expression) -> Iterator[None]:

@@ -6,6 +6,7 @@ the side, the id, the state and every variable. Links are written as ids, and li
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.clock import time_of_steps
 from shift_nb.engine.kernel.evaluation.definitions import (
     begin_peeking,
     end_peeking,
@@ -20,6 +21,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
 )
 from shift_nb.engine.kernel.failure import forgive, request
 from shift_nb.engine.kernel.state.components import Component, List, ListCell
+from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.engine.kernel.state.discrete import Table
 from shift_nb.engine.kernel.state.kernel import Kernel, Request
 from shift_nb.engine.kernel.state.model import (
@@ -31,7 +33,8 @@ from shift_nb.engine.kernel.state.model import (
     Variable,
 )
 from shift_nb.engine.kernel.values.lists import REMOVED
-from shift_nb.engine.subset.memory import add_row, copy, push, word_of
+from shift_nb.engine.subset.arithmetic import INFINITY
+from shift_nb.engine.subset.memory import add_row, copy, discard_if_large, push, word_of
 from shift_nb.engine.subset.types import NIL, Array, Vector, inline
 
 TICK_SHIFT = 32
@@ -188,6 +191,8 @@ def close_jumps(k: Kernel) -> None:
         recorder.captures[i].component.jumped = False
     recorder.captures.clear()
     recorder.before.clear()
+    discard_if_large(k, recorder.captures)
+    discard_if_large(k, recorder.before)
     recorder.changed = False
 
 
@@ -195,6 +200,13 @@ def close_jumps(k: Kernel) -> None:
 def _is_sampled(kind: Type) -> bool:
     """The globals never vary between jumps."""
     return bool(kind.setup) and kind.number > 0
+
+
+@inline
+def next_sample(k: Kernel) -> float:
+    if not k.options.recording:
+        return INFINITY
+    return time_of_steps(k, float(k.recorder.tick) * k.recorder.every)
 
 
 def make_room_for_sample(k: Kernel) -> bool:
@@ -212,8 +224,11 @@ def make_room_for_sample(k: Kernel) -> bool:
     return False
 
 
-def take_sample(k: Kernel, at_event: bool) -> bool:
-    """At an event a definition may be failing, with a transition about to leave it."""
+def take_sample(k: Kernel, at_event: bool, in_columns: bool) -> bool:
+    """At an event a definition may be failing, with a transition about to leave it.
+
+    `in_columns` fails, with no cause, if the records would be needed.
+    """
     mode, tick, failed = begin_peeking(k), k.recorder.tick << TICK_SHIFT, False
     words = 0
     for kind in k.model.types:
@@ -222,6 +237,13 @@ def take_sample(k: Kernel, at_event: bool) -> bool:
         for i in range(len(kind.states) if _is_sampled(kind) else 0):
             state = kind.states[i]
             population = k.store.populations[state.number]
+            if in_columns and len(kind.sampled) and len(population.members):
+                k.columns.sample = row.at(used)
+                failed |= (
+                    not state.columns or state.columns(k, population, tick, Stage.SAMPLE, 0) != 0
+                )
+                used += len(population.members) * (1 + len(kind.sampled))
+                continue
             if state.sample and not failed:
                 if not state.sample(k, population, row.at(used), tick, 0):
                     used += len(population.members) * (1 + len(kind.sampled))

@@ -47,6 +47,7 @@ from shift_nb.engine.kernel.recording import (
     announce,
     close_jumps,
     make_room_for_sample,
+    next_sample,
     take_sample,
 )
 from shift_nb.engine.kernel.state.components import Mode, Observer, Result
@@ -151,19 +152,12 @@ def _begin_instant(k: Kernel, label: float) -> None:
     evaluate_now(k)
 
 
-@inline
-def _next_sample(k: Kernel) -> float:
-    if not k.options.recording:
-        return INFINITY
-    return time_of_steps(k, float(k.recorder.tick) * k.recorder.every)
-
-
 def _take_samples(k: Kernel, end: float, event: bool) -> int:
     """Up to this offset from now."""
     slack = instant_at(k, k.now.high + end)
-    while until(k, _next_sample(k)) <= end + slack:
+    while until(k, next_sample(k)) <= end + slack:
         if not make_room_for_sample(k):
-            time = _next_sample(k)
+            time = next_sample(k)
             last = until(k, time) >= end - slack
             offset = end if last and event else until(k, time)
             if k.options.synchronous and offset > 0.0:
@@ -173,7 +167,7 @@ def _take_samples(k: Kernel, end: float, event: bool) -> int:
             elif not k.options.synchronous:
                 evaluate_now(k)
                 evaluate_at(k, offset)
-            if take_sample(k, last and event):
+            if take_sample(k, last and event, False):
                 return Status.FAILED
             if not last:
                 k.run.shown = max(k.run.shown, time)
@@ -283,12 +277,12 @@ def _pass_on_grid(k: Kernel) -> int:
     run.stuck, run.participants, run.participants_limit = False, 0, FIRST_LOOK
     h, slack = next_step_length(k), instant_at(k, run.stop)
     # Steps that end before this hold no stop and no sample.
-    clear = -1.0 if run.condition else min(run.stop, _next_sample(k)) - 2.0 * slack
+    clear = -1.0 if run.condition else min(run.stop, next_sample(k)) - 2.0 * slack
     wait, patience = QUIET_STEPS, QUIET_STEPS
     while True:
         end = time_of_steps(k, float(grid.count + 1))
         near = end >= clear
-        if near and (run.condition or min(run.stop, _next_sample(k)) < end - slack):
+        if near and (run.condition or min(run.stop, next_sample(k)) < end - slack):
             status = _look_inside_step(k, end)
             if status != Status.GOING:
                 return status
@@ -306,11 +300,11 @@ def _pass_on_grid(k: Kernel) -> int:
         run.label, run.shown, h = end, end, k.options.dt
         k.crowd.steps += 0 if k.columns.in_use else grid.coupled
         if near:
-            if _next_sample(k) <= end + slack and _take_samples(k, 0.0, True) == Status.FAILED:
+            if next_sample(k) <= end + slack and _take_samples(k, 0.0, True) == Status.FAILED:
                 return Status.FAILED
             if end >= run.stop - slack or run.condition:
                 return Status.GOING
-            clear = min(run.stop, _next_sample(k)) - 2.0 * slack
+            clear = min(run.stop, next_sample(k)) - 2.0 * slack
         if len(k.agenda.looked) | len(k.dependencies.unsettled) | len(k.crowd.untraced) | run.pause:
             return Status.GOING
         if k.store.garbage > k.store.garbage_limit or is_review_due(k):
@@ -318,7 +312,7 @@ def _pass_on_grid(k: Kernel) -> int:
         # A try that ends at once has wasted a step, so the next waits longer.
         wait -= 1
         if not wait and k.columns.in_use:
-            patience = QUIET_STEPS if run_in_columns(k, clear) else 2 * patience
+            patience = QUIET_STEPS if run_in_columns(k, run.stop - 2.0 * slack) else 2 * patience
             wait = 1 if patience == QUIET_STEPS else patience
             if k.failure.cause:
                 return Status.FAILED

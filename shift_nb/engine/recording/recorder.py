@@ -40,9 +40,11 @@ class Samples(Chunks):
         """Its rows, thinned and counted as is now in force."""
         rows, factor = chunk[1:].reshape(-1, self.width), self.recorder.thinning // int(chunk[0])
         if factor > 1:
-            ticks = rows[:, 0] >> TICK_SHIFT
-            rows = rows.compress(ticks % min(factor, 1 << TICK_SHIFT) == 0, axis=0)
-            rows[:, 0] = (rows[:, 0] >> TICK_SHIFT) // factor << TICK_SHIFT | rows[:, 0] & ID_MASK
+            # The factor is a power of two.
+            bits = min(factor.bit_length() - 1, 63 - TICK_SHIFT)
+            rows = rows.compress(rows[:, 0] & ((1 << bits) - 1) << TICK_SHIFT == 0, axis=0)
+            heads = rows[:, 0].copy()
+            rows[:, 0] = heads >> bits & ~ID_MASK | heads & ID_MASK
         return rows
 
 

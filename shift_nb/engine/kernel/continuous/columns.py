@@ -6,8 +6,9 @@ over records, which take the step whenever these cannot.
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, time_of_steps
+from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, instant_at, time_of_steps
 from shift_nb.engine.kernel.failure import poll
+from shift_nb.engine.kernel.recording import make_room_for_sample, next_sample, take_sample
 from shift_nb.engine.kernel.solvers.rk4 import stage_time
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import Stage
@@ -105,17 +106,28 @@ def _need_no_records(k: Kernel) -> bool:
     return enough
 
 
+def _cannot_sample(k: Kernel, time: float) -> bool:
+    """If one is due by then. Making room can thin the samples out, and so put it off."""
+    while next_sample(k) <= time and not k.failure.cause:
+        if not make_room_for_sample(k) and take_sample(k, True, True):
+            return True
+    return k.failure.cause != 0
+
+
 def run_in_columns(k: Kernel, limit: float) -> int:
     """Take the steps that end before `limit` and change no guard, and say how many they were."""
     grid, columns, check, count = k.grid, k.columns, k.step_check, 0
     going = _need_no_records(k)
     while going and check.steps + 1 < check.next and not k.run.pause:
         end = time_of_steps(k, float(grid.count + 1))
-        if end >= limit or poll(k, 4 * grid.size) or _take_stages(k, k.options.dt):
+        slack = instant_at(k, limit)
+        if end >= limit or next_sample(k) < end - slack or poll(k, 4 * grid.size):
+            break
+        if _take_stages(k, k.options.dt):
             break
         columns.rows.source = columns.even
         k.evaluation.time.high, k.evaluation.time.low = end, 0.0
-        if _run_loops(k, Stage.SCAN, 0.0):
+        if _run_loops(k, Stage.SCAN, 0.0) or _cannot_sample(k, end + slack):
             break
         columns.rows.start, columns.even = columns.even, columns.rows.start
         k.now.high, k.run.label, k.run.shown = end, end, end

@@ -52,11 +52,11 @@ def settle_guards(k: Kernel, c: Component) -> int:
     """Returns TRUE if a result has changed. A guard that fails is an error only if it is needed."""
     observer, outcome = c.guards, Result.DONE
     begin_settling(k, observer)
-    observer.signature = 0
+    k.evaluation.signature = 0
     for transition in c.state.tests:
-        before = observer.signature
+        before = k.evaluation.signature
         result = transition.guard(k, c, observer, Mode.SETTLE, NIL) if transition.guard else 1
-        observer.signature = observer.signature if transition.varying else before
+        k.evaluation.signature = k.evaluation.signature if transition.varying else before
         if result == Result.FAILED:
             if cut_short(k):
                 invalidate(k, observer)
@@ -68,7 +68,7 @@ def settle_guards(k: Kernel, c: Component) -> int:
             c.words[transition.word] ^= (result ^ result_of(c, transition)) << transition.shift
             outcome = Result.TRUE
     end_settling(k, observer)
-    observer.settled_signature = observer.signature
+    observer.signature = k.evaluation.signature
     if not c.offering and len(c.state.labelled):
         list_offers(k, c, True)
     return outcome

@@ -324,8 +324,8 @@ def neighbours(
                 bucket = _bucket(index, _hashed(total, m) if len(index.axes) > 2 else total)
                 if mode == Mode.SETTLE:
                     track(k, observer, bucket)
-                if observer:
-                    sign(observer, bucket)
+                if observer and observer.routine.role == Role.GUARDS:
+                    sign(k, bucket)
                 _gather(k, bucket, passing)
     result = temporary_list(k, LINKS)
     for entry in k.evaluation.candidates:

@@ -40,9 +40,9 @@ def track(k: Kernel, observer: Observer, cell: Cell) -> None:
 
 
 @inline
-def sign(observer: Observer, cell: Pointer) -> None:
-    """Hash a read that depends on a branch. While the hash stays, so do the observer's reads."""
-    observer.signature = (61 * observer.signature + cell) & ((1 << 56) - 1)
+def sign(k: Kernel, cell: Pointer) -> None:
+    """Hash a read that depends on a branch. While the hash stays, so do the guards' reads."""
+    k.evaluation.signature = (61 * k.evaluation.signature + cell) & ((1 << 56) - 1)
 
 
 @inline

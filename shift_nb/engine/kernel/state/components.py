@@ -118,8 +118,7 @@ class Observer(Chain):
     cursor: Chain
     watch: Watch
     lanes: Lane
-    signature: int
-    settled_signature: int
+    signature: int  # of the reads that depended on a branch
     visited: int
     reached_from: Component
     level: int  # in a chain of definitions, from 1, if a lane stores its value

@@ -206,6 +206,7 @@ class Stage(IntEnum):
     FOURTH = 4
     SET = 5  # give them the values that the last stage has worked out
     SCAN = 6  # in columns only: see whether a guard has changed
+    SAMPLE = 7  # likewise: write the rows of a sample
 
 
 class ColumnRows(Struct):
@@ -225,6 +226,7 @@ class Columns(Struct):
     size: int
     still: Vector[float]  # the values that are read through links and do not move
     work: Vector[float]
+    sample: Array[int]  # where its rows go
     in_use: bool
 
 
