@@ -1,6 +1,7 @@
 """A saved world goes on as the one that was never saved, and a bad file says what is wrong."""
 
 import json
+import math
 import pickle
 import random
 import subprocess
@@ -243,3 +244,13 @@ def test_a_file_with_a_wrong_entry_is_refused_or_runs(seed, path):
         assert load_world(path).run(0.1).time > 0
     except ShiftError as error:
         assert "damaged" in str(error) or "at time" in str(error)
+
+
+def test_a_variable_that_was_a_clock_and_then_integrated_keeps_its_last_value(path):
+    world = world_of("""
+        type A { output continuous number x;
+          discrete ticking { x' = 1 }, decaying { x' = -x }, resting;
+          transition ticking -> decaying when after(1), decaying -> resting when after(1); }
+        global A a := create(A);""").run(3)
+    world.save(path)
+    assert load_world(path).run(1)["A"].x[0] == pytest.approx(math.exp(-1))

@@ -32,9 +32,11 @@ type Node {{
     pull = if next = nil then -x else x(next) - x;
     drive = {drive};
   }};
-  discrete pushing {{ v' = drive + opening(valve) - v }}, coasting {{ v' = -0.3 * v - sin(x) }};
+  discrete pushing {{ v' = drive + opening(valve) - v }}, coasting {{ v' = -0.3 * v - sin(x) }},
+    braking {{ v' = -0.1 }};
   transition
     pushing -> coasting when {guard} and after(0.25) do {{ next := if next = nil then nil else next(next) }},
+    coasting -> braking when after(0.1) and mod(k, 3) = 0, braking -> pushing when after(0.12),
     coasting -> pushing when after(0.3 + k / 97) and next /= nil do {{ v(next) +:= 0.1; kicks +:= 1 }},
     coasting -> exit when next = nil and after(0.5) and k < 100
       do {{ retired(valve) := true; create(Node, k := k + 100, x := x, next := nodes[0]) }};

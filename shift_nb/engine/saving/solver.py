@@ -128,7 +128,6 @@ def _read_component(sim: Simulation, c: Component, saved: dict[str, Any]) -> Non
         c.reals[word] = value
     for name, cell in _clocks(sim, c).items():
         set_fields(cell, CLOCK, saved["clocks"][name])
-        cell.reals[0] = cell.start
     for test, result in zip(c.state.tests, saved["guards"], strict=True):
         c.words[test.word] |= (Result(result & 3) if test.guard else result & 1) << test.shift
     if motion := c.motion:

@@ -122,6 +122,9 @@ def leave(k: Kernel, c: Component, target: State) -> None:
         for variable in state.integrated:
             if not _includes(target.integrated, variable):
                 change_course(k, c, variable)
+                if variable.clock and k.crowd.vectorised:
+                    # Lanes gather it as a plain number, and it may now become a clock.
+                    touch(k, c, variable)
     for variable in state.clocks:
         if not _includes(target.clocks, variable):
             set_rate(k, c, variable.number, 0.0)

@@ -12,7 +12,7 @@ from shift_nb.engine.kernel.evaluation.definitions import fetch, store_list
 from shift_nb.engine.kernel.evaluation.lanes import term_offset, values_of
 from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes, index_addition, index_removal
 from shift_nb.engine.kernel.evaluation.observers import cell_of, change_course, touch
-from shift_nb.engine.kernel.evaluation.paths import freeze, restart, terms_of
+from shift_nb.engine.kernel.evaluation.paths import freeze, integrated_index, restart, terms_of
 from shift_nb.engine.kernel.recording import ADDITION, REMOVAL, WHOLE, announce, note_version
 from shift_nb.engine.kernel.state.components import ClockCell, Component, List, ListCell
 from shift_nb.engine.kernel.state.discrete import Undo
@@ -99,9 +99,8 @@ def store(k: Kernel, c: Component, variable: Variable, word: int) -> None:
     if variable.clock:
         ClockCell(cell).start = number_of(word)
         set_time(ClockCell(cell).origin, k.now)
-    for j in range(len(c.state.integrated) if variable.integrated else 0):
-        if c.state.integrated[j] == variable:
-            _store_integrated(k, c, j, number_of(word))
+    if variable.integrated and integrated_index(c, variable) >= 0:
+        _store_integrated(k, c, integrated_index(c, variable), number_of(word))
 
 
 def _store_integrated(k: Kernel, c: Component, j: int, value: float) -> None:

@@ -12,6 +12,7 @@ from shift_nb.engine.kernel.failure import fail
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import PATH_HEAD, TERMS, Motion, Path
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel
+from shift_nb.engine.kernel.state.model import Variable
 from shift_nb.engine.kernel.state.vectorised import Term
 from shift_nb.engine.subset.arithmetic import INFINITY
 from shift_nb.engine.subset.memory import allocate, deallocate, push, word_of, zero
@@ -39,6 +40,15 @@ def change_at(terms: Array[float], s: float) -> float:
 def scatter(seed: int) -> float:
     """A number between -1 and 1 that looks random."""
     return float((seed & 0xFFFFFF) * 2654435761 >> 7 & 1023) / 512.0 - 1.0
+
+
+@inline
+def integrated_index(c: Component, variable: Variable) -> int:
+    """Its place among those that the component's state integrates, or -1."""
+    for j in range(len(c.state.integrated)):
+        if c.state.integrated[j] == variable:
+            return j
+    return -1
 
 
 def place(k: Kernel, c: Component) -> bool:

@@ -11,7 +11,7 @@ from __future__ import annotations
 from shift_nb.engine.kernel.clock import read_elapsed, read_time
 from shift_nb.engine.kernel.evaluation.definitions import fetch
 from shift_nb.engine.kernel.evaluation.observers import cell_of
-from shift_nb.engine.kernel.evaluation.paths import copy_to_records
+from shift_nb.engine.kernel.evaluation.paths import copy_to_records, integrated_index
 from shift_nb.engine.kernel.failure import forgive, request
 from shift_nb.engine.kernel.state.components import Component, Mode, Result
 from shift_nb.engine.kernel.state.kernel import Kernel, Request
@@ -156,7 +156,7 @@ def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
     if defined and cell.definer and variable.content == Content.NUMBER and k.crowd.tracer.owner:
         k.variables[variable.number].fetched = True
         k.crowd.tracer.level = max(k.crowd.tracer.level, min(cell.definer.level, MOST_LEVELS))
-    if defined or (variable.clock and not routine):
+    if defined or (variable.clock and not routine and integrated_index(c, variable) < 0):
         handle = _note(k, Operation.FETCH, number_of(c), number_of(variable), cell.reals[0])
         return word_of(handle if variable.content == Content.NUMBER else trace_fixed(k, handle))
     if variable.integrated and not routine:
@@ -166,9 +166,8 @@ def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
 
 def _read_integrated(k: Kernel, c: Component, variable: Variable) -> float:
     crowd, cell = k.crowd, cell_of(c, variable)
-    for j in range(len(c.state.integrated) if c == crowd.tracer.owner else 0):
-        if c.state.integrated[j] == variable:
-            return _add_node(k, Operation.OWN, j, 0, cell.reals[0])
+    if c == crowd.tracer.owner and integrated_index(c, variable) >= 0:
+        return _add_node(k, Operation.OWN, integrated_index(c, variable), 0, cell.reals[0])
     state = k.variables[variable.number]
     if not (state.gathered_by_rates if crowd.tracer.owner else state.gathered):
         copy_to_records(k)
