@@ -95,3 +95,17 @@ def test_guards_of_one_component_that_turn_true_together_go_in_the_texts_order(g
     )
     for i in range(40):
         assert world.reset(globals={"k": 1.3 + i / 4001}).run(5).globals["a"].state == "u"
+
+
+@pytest.mark.parametrize("crowd", [2, 60])
+def test_guards_of_one_component_that_tie_on_paper_go_in_the_order_of_the_text(crowd):
+    """A larger crowd is searched by place, which must not matter."""
+    world = world_of(f"""
+        type Dot {{ output continuous number x; flow default {{ x' = 0.1 }}; discrete alone, met;
+          transition alone -> met when exists d in dots : d /= self and abs(x(d) - x) < 0.1; }}
+        type A {{ output continuous number t, u; number k; flow default {{ t' = 1; u' = k }};
+          discrete waiting, first, second;
+          transition waiting -> first when u >= k * k, waiting -> second when t >= k; }}
+        global set(Dot) dots := {{create(Dot, x := i) : i in [1 .. {crowd}]}};
+        global array(A) tied := [create(A, k := 0.1 * i) : i in [1 .. 30]];""").run(4)
+    assert set(world["A"].state) == {"first"}

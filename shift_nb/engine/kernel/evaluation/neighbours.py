@@ -297,7 +297,7 @@ def neighbours(
         return List(0)
     if mode == Mode.SETTLE:
         track(k, observer, index.whole)
-    passing = not present and switching == Mode.FREE
+    passing = not (present or k.evaluation.tying) and switching == Mode.FREE
     if index.unusable or (
         passing and index.epoch != k.evaluation.epoch and _sort_passing(k, index)
     ):

@@ -44,10 +44,10 @@ def take_in_ties(k: Kernel, spare: float) -> None:
     """Let up to `spare` seconds more pass, if that makes more guards true."""
     looked, truths = k.agenda.looked, k.crossings.truths
     alone = len(looked) == 1 and len(looked[0].state.varying_tests) < 2
-    # Free of their held switches, searches by place would sort the whole crowd anew.
-    if alone or not len(looked) or len(k.store.indexes):
+    if alone or not len(looked):
         return
     truths.clear()
+    k.evaluation.tying = True
     _note_truths(k, 0.0)
     count, delay = len(truths), least_delay(k)
     most = _gained(k, count, spare)
@@ -55,4 +55,5 @@ def take_in_ties(k: Kernel, spare: float) -> None:
         while delay < spare and _gained(k, count, delay) < most:
             delay *= 2.0
         set_later(k.now, k.now, min(delay, spare))
+    k.evaluation.tying = False
     evaluate_now(k)

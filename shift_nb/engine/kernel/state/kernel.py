@@ -108,6 +108,7 @@ class Evaluation(Struct):
     caller: Observer  # the one being settled that has called Python
     forecasting: bool
     surveying: bool
+    tying: bool  # the time is within the present instant, so all are still in their buckets
     unwatched: bool  # the definitions that are being settled need not hold their switches
     untracked: bool  # a definition has been worked out with no note of what it read
     raised: bool  # the last function called in Python has
