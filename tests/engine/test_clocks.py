@@ -105,7 +105,8 @@ def test_guards_of_one_component_that_tie_on_paper_go_in_the_order_of_the_text(c
           transition alone -> met when exists d in dots : d /= self and abs(x(d) - x) < 0.1; }}
         type A {{ output continuous number t, u; number k; flow default {{ t' = 1; u' = k }};
           discrete waiting, first, second;
-          transition waiting -> first when u >= k * k, waiting -> second when t >= k; }}
+          transition waiting -> first when u >= k * k + 1e-16,
+                     waiting -> second when t >= k; }}
         global set(Dot) dots := {{create(Dot, x := i) : i in [1 .. {crowd}]}};
         global array(A) tied := [create(A, k := 0.1 * i) : i in [1 .. 30]];""").run(4)
     assert set(world["A"].state) == {"first"}

@@ -35,13 +35,16 @@ type Node {{
   discrete pushing {{ v' = drive + opening(valve) - v }}, coasting {{ v' = -0.3 * v - sin(x) }},
     braking {{ v' = -0.1 }};
   transition
-    pushing -> coasting when {guard} and after(0.25) do {{ next := if next = nil then nil else next(next) }},
+    pushing -> coasting when {guard} and after(0.25)
+      do {{ next := if next = nil then nil else next(next) }},
     coasting -> braking when after(0.1) and mod(k, 3) = 0, braking -> pushing when after(0.12),
-    coasting -> pushing when after(0.3 + k / 97) and next /= nil do {{ v(next) +:= 0.1; kicks +:= 1 }},
+    coasting -> pushing when after(0.3 + k / 97) and next /= nil
+      do {{ v(next) +:= 0.1; kicks +:= 1 }},
     coasting -> exit when next = nil and after(0.5) and k < 100
       do {{ retired(valve) := true; create(Node, k := k + 100, x := x, next := nodes[0]) }};
 }}
-global array(Node) nodes := [create(Node, k := i, x := sin(i * i), v := cos(i)) : i in [0 .. {last}]];
+global array(Node) nodes :=
+  [create(Node, k := i, x := sin(i * i), v := cos(i)) : i in [0 .. {last}]];
 setup do {{ next(nodes[0]) := nodes[1] }};
 """
 CASES = [
@@ -169,12 +172,46 @@ def test_snapshots_and_files_go_on_alike(events, moment, tmp_path):
     assert_same(world.run(until=2), whole, "Node", "Valve")
 
 
+def test_a_write_is_heard_along_a_branch_that_was_left_for_less_than_a_step():
+    """The guard works `pull` out at 0.5, where it does not read the weight that changes then."""
+    source = """
+      type Store { output number weight := 1; }
+      type A { output continuous number x, pull; input A other; Store store; number done;
+        flow default {
+          x' = pull(other); pull = if abs(time - 0.5) < 0.01 then 0 else weight(store) };
+        transition default -> default when time > 0.49 and done = 0 and pull = 0
+          do { weight(store) := 5; done := 1 } }
+      global A a := create(A, store := create(Store)); setup do { other(a) := a };"""
+    fast, slow = (vectorise(world_of(source, dt=0.1, events="grid"), on) for on in (True, False))
+    assert is_vectorised(fast.run(0.3))
+    assert_same(fast.run(until=1), slow.run(1), "A")
+    assert fast["A"].x.item() > 2.5
+
+
+def test_more_courses_than_there_is_room_for_are_left_to_scalar_code():
+    source = """
+      type A { output continuous number x, push; input A other; number k;
+        flow default {
+          x' = push(other);
+          push = sum([if mod(floor(k / 2 ** i), 2) = 0 then x / 9 else 1 - x
+                      : i in [0 .. 9]]) } }
+      global array(A) crowd := [create(A, k := i, x := i / 700) : i in [0 .. 699]];"""
+    worlds = [vectorise(world_of(source, dt=0.01, events="grid"), on) for on in (True, False)]
+    for world in worlds:
+        for each in world.globals["crowd"]:
+            each.other = each
+        world.run(0.05)
+    assert 100 < len(worlds[0]._simulation.k.crowd.rates) < 700
+    assert_same(*worlds, "A")
+
+
 def test_it_is_given_up_where_every_step_changes_every_trace():
     source = """
       global number level;
       type A { output continuous number x, up; input A other;
         flow default { x' = level - up(other); up = max(0, x) } }
-      type Clock { transition default -> default when after(0.01) and time > 5 do { level +:= 1 } }
+      type Clock {
+        transition default -> default when after(0.01) and time > 5 do { level +:= 1 } }
       global A first := create(A); Clock clock := create(Clock);
       global array(A) rest := [create(A, other := first) : i in [1 .. 99]];
       setup do { other(first) := first };"""
@@ -187,7 +224,9 @@ def test_it_is_given_up_where_every_step_changes_every_trace():
 @on_grid_and_located
 def test_mixed_traffic(events):
     drivers = {"human": 1, "cruise": 1, "platoon": 1}
-    road = Road(2).source(rate=3000, driver=drivers).straight(300).arc(100, 400).straight(200).sink()
+    road = (
+        Road(2).source(rate=3000, driver=drivers).straight(300).arc(100, 400).straight(200).sink()
+    )
     fast, slow = (
         vectorise(road.world(dt=0.25, events=events, record=2), always).run(40, progress=False)
         for always in (True, False)

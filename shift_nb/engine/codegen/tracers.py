@@ -1,6 +1,6 @@
 """A second form of each flow, guard and definition, which notes its arithmetic as it runs.
 
-`kernel/vectorised/tracing.py` takes the notes, and explains the handles that stand for numbers here.
+`kernel/vectorised/tracing.py` takes the notes, and explains the handles that stand for numbers.
 A tracer fails where it cannot go on, and scalar code then does the work.
 """
 

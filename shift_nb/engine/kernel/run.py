@@ -55,7 +55,8 @@ from shift_nb.engine.kernel.state.continuous import Alarm, Cluster, Timer
 from shift_nb.engine.kernel.state.kernel import Kernel, Method, Status
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.kernel.values.lists import release_temporaries
-from shift_nb.engine.kernel.vectorised.crowd import is_review_due, review, trace_settled
+from shift_nb.engine.kernel.vectorised.crowd import is_review_due, review
+from shift_nb.engine.kernel.vectorised.retracing import is_tracing_due, trace_settled
 from shift_nb.engine.subset.arithmetic import INFINITY
 from shift_nb.engine.subset.memory import push
 from shift_nb.engine.subset.types import NIL, inline
@@ -137,7 +138,7 @@ def _take_transitions(k: Kernel) -> int:
 def _tidy(k: Kernel) -> None:
     if len(k.evaluation.temporaries):
         release_temporaries(k, 0)
-    if len(k.dependencies.retired) and not len(k.crossings.unsearched):
+    if len(k.dependencies.retired) and not (len(k.crossings.unsearched) or is_tracing_due(k)):
         free_retired(k)
     if k.store.garbage > k.store.garbage_limit:
         collect(k)
@@ -268,7 +269,7 @@ def _pass_on_grid(k: Kernel) -> int:
         return Status.FAILED
     if len(k.agenda.looked):
         return Status.GOING
-    if len(k.crowd.untraced) and trace_settled(k):
+    if is_tracing_due(k) and trace_settled(k):
         return Status.FAILED
     _tidy(k)
     begin_steps(k)
@@ -305,7 +306,7 @@ def _pass_on_grid(k: Kernel) -> int:
             if end >= run.stop - slack or run.condition:
                 return Status.GOING
             clear = min(run.stop, next_sample(k)) - 2.0 * slack
-        if len(k.agenda.looked) | len(k.dependencies.unsettled) | len(k.crowd.untraced) | run.pause:
+        if len(k.agenda.looked) | len(k.dependencies.unsettled) | is_tracing_due(k) | run.pause:
             return Status.GOING
         if k.store.garbage > k.store.garbage_limit or is_review_due(k):
             return Status.GOING

@@ -77,7 +77,7 @@ class Globals:
         return self.tags[name]
 
     def parallel_loop(self) -> tuple[str, str]:
-        """The marks, for its accesses, its calls and its last branch, of a loop with independent passes."""
+        """The marks of a loop with independent passes: for its accesses and its last branch."""
         group, loop = FIRST_LOOP + 2 * self.loops, FIRST_LOOP + 2 * self.loops + 1
         self.loops += 1
         self.declarations[f"!{group}"] = (

@@ -36,7 +36,7 @@ SECONDS_PER_CHARACTER, SLOWER, LARGE = 1e-6, 8, 30_000
 LEAST_SHARE = 0.02
 # After so many seconds of optimising, the run gets a turn, and with it Interrupt.
 LONGEST_STALL = 0.5
-# A crowd is vectorised when so many steps of single components have made its tracers worth compiling.
+# A crowd is vectorised after so many steps of single components, which pay for its tracers.
 LEAST_STEPS, STEPS_PER_NODE = 10_000, 10
 
 

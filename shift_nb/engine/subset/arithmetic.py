@@ -55,9 +55,14 @@ cosh = _quiet(math.cosh, np.cosh)
 # math.hypot has an algorithm of its own, while a complex abs calls the C library.
 hypot = _quiet(lambda x, y: abs(complex(x, y)), np.hypot)
 
-_NAMES = """divide sqrt power fmod floor ceil trunc rint exp log log10 sin cos tan asin acos atan atan2
-    sinh cosh tanh hypot"""
-PRIMITIVES: dict[str, Callable[..., float]] = {name: globals()[name] for name in _NAMES.split()}
+PRIMITIVES: dict[str, Callable[..., float]] = {
+    name: globals()[name]
+    for name in (
+        *("divide", "sqrt", "power", "fmod", "floor", "ceil", "trunc", "rint", "exp", "log"),
+        *("log10", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
+        "hypot",
+    )
+}
 
 
 @inline

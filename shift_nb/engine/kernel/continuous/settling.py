@@ -21,7 +21,8 @@ from shift_nb.engine.kernel.location.crossings import search_all
 from shift_nb.engine.kernel.state.components import Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Method
 from shift_nb.engine.kernel.state.model import Role
-from shift_nb.engine.kernel.vectorised.crowd import is_review_due, review, trace_settled
+from shift_nb.engine.kernel.vectorised.crowd import is_review_due, review
+from shift_nb.engine.kernel.vectorised.retracing import trace_settled
 from shift_nb.engine.subset.memory import resize
 
 

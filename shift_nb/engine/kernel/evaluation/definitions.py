@@ -23,7 +23,7 @@ from shift_nb.engine.kernel.state.components import (
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel
 from shift_nb.engine.kernel.state.model import Variable
 from shift_nb.engine.kernel.values.lists import release, retain
-from shift_nb.engine.subset.memory import add_row
+from shift_nb.engine.subset.memory import add_row, push
 from shift_nb.engine.subset.types import cold, inline
 
 # The stamp of a value that only a write can change.
@@ -57,7 +57,8 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
     if not routine:
         cell.stamp = FOREVER
         return False
-    mode = Mode.FREE
+    mode, reroutings = Mode.FREE, k.dependencies.reroutings
+    clean = bool(observer) and not observer.dirty
     if evaluation.mode == Mode.SETTLE:
         if not observer:
             observer = new_observer(k, routine, c)
@@ -80,6 +81,8 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
         if observer.unheld and observer.watch:
             observer.watch.has_switches = False
         end_settling(k, observer)
+        if clean and k.crowd.vectorised and reroutings != k.dependencies.reroutings:
+            push(k, k.crowd.rerouted, observer)
         observer.dirty, observer.succeeded = failed, observer.succeeded or not failed
     if not failed:
         lasting = not routine.varying and bool(observer) and not observer.dirty

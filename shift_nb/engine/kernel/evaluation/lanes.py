@@ -34,7 +34,7 @@ def row_of(program: Program, row: int) -> Array[float]:
 
 @inline
 def term_offset(term: int, variable: int) -> int:
-    return (Column.OWNER + 1 + Term.COUNT * variable + term) * BLOCK
+    return (Column.COUNT + Term.COUNT * variable + term) * BLOCK
 
 
 @inline

@@ -59,6 +59,7 @@ def _unlink(edge: Edge) -> None:
 @cold
 def track_anew(k: Kernel, observer: Observer, cell: Cell) -> None:
     edge = observer.cursor.following
+    k.dependencies.reroutings += 1
     if edge:
         _unlink(edge)
     else:
@@ -74,6 +75,7 @@ def track_anew(k: Kernel, observer: Observer, cell: Cell) -> None:
 def _drop_unread(k: Kernel, observer: Observer) -> None:
     edge = observer.cursor.following
     observer.cursor.following = NIL
+    k.dependencies.reroutings += 1
     while edge:
         _unlink(edge)
         following = edge.following

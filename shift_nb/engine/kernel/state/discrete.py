@@ -210,3 +210,4 @@ class Dependencies(Struct):
     found: Vector[Observer]
     met: Vector[Component]
     visit: int
+    reroutings: int  # counts the reads that have differed from the time before

@@ -1,4 +1,4 @@
-"""Straight-line programs, which work out the flows and guards of a crowd with vector instructions."""
+"""Straight-line programs, which work out a crowd's flows and guards with vector instructions."""
 
 from __future__ import annotations
 
@@ -99,7 +99,7 @@ class Tracer(Struct):
 
 
 class Instruction(Struct):
-    """Each place is the offset of a column: in the block, or as -1 - offset among the shared ones."""
+    """Each place is a column's offset in the block, or -1 less its offset among the shared ones."""
 
     operation: Operation
     left: int
@@ -136,10 +136,12 @@ class Lane(Struct):
 
 
 class Column(IntEnum):
-    """The first of a block. Rates have the rest of these, each for all integrated variables."""
+    """The first columns of a block. Those of Term follow for each result, then the constants."""
 
     LANE = 0
     OWNER = 1
+    STALE = 2  # it is in doubt until it is traced again
+    COUNT = 3
 
 
 class Term(IntEnum):
@@ -161,12 +163,13 @@ class Crowd(Struct):
     rates: Vector[Program]
     checks: Vector[Program]
     untraced: Vector[Observer]  # settled since they were last traced
+    rerouted: Vector[Observer]  # definitions that have come to read other cells as time passed
     doubted: Vector[Lane]
     old: Lane  # of the observer that is being traced
     steps: int  # of single components with coupled flows, since the last review
     review: int  # the next is after so many
     patience: int
-    gain: int
+    gain: int  # since the last review, in units of one operation of scalar code
     vectorised: bool
     holds_values: bool  # the records' integrated variables are only copies
     stepped: bool  # the lanes have the start of this step

@@ -21,7 +21,7 @@ from shift_nb.engine.kernel.state.vectorised import (
 )
 from shift_nb.engine.kernel.vectorised.operations import apply, holds, is_check
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.memory import push, zero
+from shift_nb.engine.subset.memory import copy, push, zero
 from shift_nb.engine.subset.types import Array, cold, independent, inline
 
 
@@ -103,15 +103,16 @@ def _call_library(op: int, a: Array[float], b: Array[float], out: Array[float], 
 
 @cold
 def _fetch(
-    k: Kernel, program: Program, a: Array[int], b: Array[int], out: Array[int], n: int
+    k: Kernel, a: Array[int], b: Array[int], out: Array[int], doubts: Array[int], n: int
 ) -> None:
     for i in range(n):
         c, variable = Component(a[i]), Variable(b[i])
-        if fetch(k, c, variable):
-            # The lane may by now take a branch that does not read it.
-            aligned(program.shared).words[i] = 1
+        # Past a check that has failed, the component may no longer exist.
+        if doubts[i] or fetch(k, c, variable):
+            doubts[i] = 1
             forgive(k)
-        out[i] = cell_of(c, variable).words[0]
+        else:
+            out[i] = cell_of(c, variable).words[0]
 
 
 @inline
@@ -124,6 +125,8 @@ def _store(k: Kernel, cells: Array[int], values: Array[float], doubts: Array[int
 
 def _run_block(k: Kernel, program: Program, block: Array[float], n: int) -> None:
     shared = aligned(program.shared)
+    if program.state:
+        copy(shared, block.at(Column.STALE * BLOCK), BLOCK)
     for number in range(len(program.instructions)):
         each = program.instructions[number]
         a = block.at(each.left) if each.left >= 0 else shared.at(-1 - each.left)
@@ -137,7 +140,7 @@ def _run_block(k: Kernel, program: Program, block: Array[float], n: int) -> None
         elif each.operation >= Operation.ABOVE:
             _check(each.operation, a, b, out, n)
         elif each.operation == Operation.FETCH:
-            _fetch(k, program, a.words, b.words, out.words, n)
+            _fetch(k, a.words, b.words, out.words, shared.words, n)
         elif each.operation == Operation.STORE:
             _store(k, a.words, b, out.words, n)
         elif each.operation == Operation.ELAPSED:

@@ -39,6 +39,8 @@ from shift_nb.engine.subset.types import NIL, inline
 DOUBTS = -1
 UNPLACED = 1 << 62
 OPERAND_BITS = 24
+# Each takes memory for a whole block, however few its lanes.
+MOST_PROGRAMS = 500
 
 
 def _sign_trace(k: Kernel, state: State) -> int:
@@ -73,7 +75,8 @@ def _find_program(k: Kernel, state: State) -> Program:
     program = crowd.table[place]
     while program and not (program.hash == total and _has_signature(k, program)):
         program = program.next
-    if program:
+    full = len(crowd.rates) + len(crowd.checks) >= MOST_PROGRAMS and not crowd.tracer.gave_up
+    if program or full:
         return program
     program, programs = new(k, Program), crowd.rates if state else crowd.checks
     program.hash, program.state, program.position = total, state, len(programs)
@@ -243,10 +246,14 @@ def _set_constants(k: Kernel, lane: Lane) -> None:
             row[program.constants[i]] = words[i]
 
 
-def finish_trace(k: Kernel, observer: Observer, state: State) -> None:
-    """Give the observer a lane for it: one of its old ones, if the course is the same."""
+def finish_trace(k: Kernel, observer: Observer, state: State) -> bool:
+    """Give the observer a lane: an old one, if the course is the same. False if it cannot."""
     program = _find_program(k, state)
+    if not program:
+        return False
     lane = _take_old_lane(k, program)
     lane = lane if lane else _add_lane(k, program, observer)
     lane.next, observer.lanes = observer.lanes, lane
+    row_of(program, lane.row).words[Column.STALE * BLOCK] = False
     _set_constants(k, lane)
+    return True

@@ -75,11 +75,11 @@ def scatter(k: Kernel, program: Program, block: Array[float], n: int, for_all: b
 
 
 def check_guards(k: Kernel) -> bool:
-    """Have the agenda look at those whose guards have taken another course."""
+    """Guards and checked definitions that have taken another course become dirty."""
     if run_all(k, k.crowd.checks):
         return True
     for lane in k.crowd.doubted:
-        if lane.observer.routine.role == Role.GUARDS:
+        if lane.observer.routine.role == Role.GUARDS or not lane.program.scalar:
             invalidate(k, lane.observer)
     return False
 
@@ -88,9 +88,7 @@ def check_doubted_definitions(k: Kernel) -> bool:
     """Those that `check_guards` has found to take another course, or to fail."""
     for lane in k.crowd.doubted:
         observer = lane.observer
-        if observer.routine.role == Role.DEFINITION:
-            if fetch(k, observer.target, observer.routine.variable):
-                return True
-            if not lane.program.scalar:
-                invalidate(k, observer)
+        defines = observer.routine.role == Role.DEFINITION
+        if defines and fetch(k, observer.target, observer.routine.variable):
+            return True
     return False

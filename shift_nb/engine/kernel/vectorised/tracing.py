@@ -1,9 +1,9 @@
-"""Notes the arithmetic of one evaluation, as a tracing compiler does. `codegen/tracers.py` calls it.
+"""Notes the arithmetic of one evaluation, as a tracing compiler does, for `codegen/tracers.py`.
 
 Between transitions, links and most numbers stand still. So an evaluation is straight-line
-arithmetic on a few integrated variables, for as long as each comparison comes out the same. A number
-that changes with time is passed round as a *handle*: a signalling NaN that names its node. Any other
-number is itself, and arithmetic on those leaves no trace.
+arithmetic on a few integrated variables, for as long as each comparison comes out the same.
+A number that changes with time is passed round as a *handle*: a signalling NaN that names its node.
+Any other number is itself, and arithmetic on those leaves no trace.
 """
 
 from __future__ import annotations
