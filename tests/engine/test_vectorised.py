@@ -173,12 +173,13 @@ def test_snapshots_and_files_go_on_alike(events, moment, tmp_path):
 
 
 def test_a_write_is_heard_along_a_branch_that_was_left_for_less_than_a_step():
-    """The guard works `pull` out at 0.5, where it does not read the weight that changes then."""
+    """At 0.5, and at no stage before, `pull` does not read the weight that changes then."""
     source = """
       type Store { output number weight := 1; }
-      type A { output continuous number x, pull; input A other; Store store; number done;
+      type A { output continuous number x, y := 1, pull; input A other; Store store; number done;
         flow default {
-          x' = pull(other); pull = if abs(time - 0.5) < 0.01 then 0 else weight(store) };
+          x' = pull(other); y' = y;
+          pull = if abs(y - 1.64872) < 1e-5 then 0 else weight(store) };
         transition default -> default when time > 0.49 and done = 0 and pull = 0
           do { weight(store) := 5; done := 1 } }
       global A a := create(A, store := create(Store)); setup do { other(a) := a };"""
