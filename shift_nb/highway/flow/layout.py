@@ -102,7 +102,8 @@ class Layout:
 
     def _cut(self, part: Part, cell_length: float) -> list[Cell]:
         plan = part.plan
-        marks = [0.0, plan.length, *_junctions(plan), *(sink.at for sink in plan.sinks)]
+        marks = [0.0, plan.length, *_forks(plan), *(sink.at for sink in plan.sinks)]
+        marks += [plan.join_at(each.join) for each in plan.branches if each.join]
         marks += [plan.position_of(source) for source in plan.sources]
         marks += [
             down.start
@@ -133,9 +134,9 @@ class Layout:
         for branch in plan.branches:
             own = next(self.roads[id(p)] for p in self.network.parts if p.plan is branch.plan)
             if branch.fork:
-                self._lead(self.cell_to(part, plan.built[branch.fork.section].end), own[0])
+                self._lead(self.cell_to(part, plan.fork_at(branch.fork)), own[0])
             if branch.join:
-                self._lead(own[-1], self.cell_from(part, plan.built[branch.join.section].start))
+                self._lead(own[-1], self.cell_from(part, plan.join_at(branch.join)))
 
     def _add_ends(self, part: Part) -> None:
         plan = part.plan
@@ -172,9 +173,8 @@ class Layout:
         self._handovers.append(cell)
 
 
-def _junctions(plan: Plan) -> list[float]:
-    forks = [plan.built[each.fork.section].end for each in plan.branches if each.fork]
-    return forks + [plan.built[each.join.section].start for each in plan.branches if each.join]
+def _forks(plan: Plan) -> list[float]:
+    return [plan.fork_at(each.fork) for each in plan.branches if each.fork]
 
 
 def _detailed_branches(network: Network, stretch: tuple[float, float]) -> set[int]:
@@ -185,13 +185,13 @@ def _detailed_branches(network: Network, stretch: tuple[float, float]) -> set[in
     _check_room(plan, start)
     found = set()
     for branch in plan.branches:
-        inside = [start < plan.built[j.section].end <= end for j in [branch.fork] if j]
-        inside += [start <= plan.built[j.section].start < end for j in [branch.join] if j]
+        inside = [start < plan.fork_at(j) <= end for j in [branch.fork] if j]
+        inside += [start <= plan.join_at(j) < end for j in [branch.join] if j]
         if any(inside) and not all(inside):
             assert branch.fork and branch.join
             raise ArgumentError(
-                f"The branch {branch.name!r} leaves at {plan.built[branch.fork.section].end:g} m "
-                f"and rejoins at {plan.built[branch.join.section].start:g} m. The detailed stretch "
+                f"The branch {branch.name!r} leaves at {plan.fork_at(branch.fork):g} m "
+                f"and rejoins at {plan.join_at(branch.join):g} m. The detailed stretch "
                 "must hold both places, or neither."
             )
         if any(inside):
@@ -208,7 +208,7 @@ def _check_room(plan: Plan, start: float) -> None:
         if down.lanes < up.lanes or down.added_left < 0
     }
     places |= {sink.at: f"the exit {sink.name!r}" for sink in plan.sinks if sink.on_ramp}
-    places |= {plan.built[each.fork.section].end: "a fork" for each in plan.branches if each.fork}
+    places |= dict.fromkeys(_forks(plan), "a fork")
     blocks = [(each.start, each.end) for each in plan.obstacles if not each.side]
     blocks += [(each.start, each.end) for each in plan.incidents if each.kind == "block"]
     places |= {max(first, start + 1): "a block" for first, last in blocks if last >= start}

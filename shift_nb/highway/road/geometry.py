@@ -242,6 +242,12 @@ class Plan:
         ended = any(sink.at == self.length and not sink.on_ramp for sink in self.sinks)
         return 0.0 if ended and source.at == self.length else source.at
 
+    def fork_at(self, fork: Joint) -> float:
+        return self.built[fork.section].end
+
+    def join_at(self, join: Joint) -> float:
+        return self.built[join.section].start
+
     def begin(self, section: Section) -> None:
         section.added_left += self.adding_left
         self.sections = [*self.built, section]

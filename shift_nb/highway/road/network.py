@@ -133,8 +133,8 @@ class Network:
             raise ArgumentError(
                 "After a join of length 0, lay road with all its lanes before dropping any."
             )
-        meeting = part.origin + built[join.section].start if join else 0.0
-        origin = part.origin + built[fork.section].end if fork else meeting - branch.plan.length
+        meeting = part.origin + part.plan.join_at(join) if join else 0.0
+        origin = part.origin + part.plan.fork_at(fork) if fork else meeting - branch.plan.length
         child = self._add(branch.plan, origin, part)
         if fork:
             lanes = branch.plan.built[0].lanes
