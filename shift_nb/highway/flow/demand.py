@@ -35,6 +35,7 @@ _SECONDS = {
 # The days are how pandas writes a Timedelta.
 _CLOCK = re.compile(r"(?:(\d{1,4}) days? )?(\d{1,4}):([0-5]\d)(?::([0-5]\d))? ?([ap]m)?")
 _SPACE_FOR_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}\b)")
+_TOTALS = ("total", "totals", "grand total", "sum", "all")
 _MOST = 1e7  # vehicles an hour
 
 
@@ -85,7 +86,7 @@ def _with_index(frame: pd.DataFrame, sources: Collection[str]) -> pd.DataFrame:
     if index.nlevels > 1:
         return frame.reset_index(allow_duplicates=True)
     names = {_COLUMNS.get(heading(str(text), _COLUMNS)[0]) for text in frame.columns}
-    if "origin" not in names and any(heading(str(o), sources)[0] in sources for o in index):
+    if "origin" not in names and any(_is_among(str(o), sources) for o in index):
         return frame.rename_axis(index="origin")
     return frame
 
@@ -133,27 +134,31 @@ def _matrix(
     places = [
         i
         for i, text in enumerate(header)
-        if heading(text, sinks)[0] in sinks
+        if _is_among(text, sinks)
         or (text and not _is_total(text, "") and any(number_in(c) >= 0 for c in columns[i]))
     ]
     others = [i for i in range(len(header)) if i not in places and any(columns[i])]
     if any(map(any, columns)) and not others:
         raise ArgumentError(f"{table.source}: one column of a matrix must name the origins.")
-    first = max(
-        others, key=lambda i: sum(heading(c, sources)[0] in sources for c in columns[i]), default=0
-    )
+    first = max(others, key=lambda i: sum(_is_among(c, sources) for c in columns[i]), default=0)
     rows = table.cells([first, *places], "demand")
     rows = [row for row in rows if not _is_total(row[1][0], "")]
     table.check_decimal_marks([(where, cells[1:]) for where, cells in rows], large=True)
     for where, (origin, *cells) in rows:
         for i, cell in zip(places, cells, strict=True):
             place = f"{table.source}, {where}"
-            rate = 0.0 if cell in ("", "-") else _amount(place, header[i], cell)
-            yield where, Demand(origin, header[i], rate)
+            rate = _amount(place, header[i], cell) if cell else 0.0
+            # A square matrix also has a row for each sink and a column for each source.
+            if rate or not (_is_among(origin, sinks) or _is_among(header[i], sources)):
+                yield where, Demand(origin, header[i], rate)
+
+
+def _is_among(text: str, names: Collection[str]) -> bool:
+    return heading(text, names)[0] in names
 
 
 def _is_total(origin: str, destination: str) -> bool:
-    return not destination and origin.casefold().rstrip(":") in ("total", "totals", "sum", "all")
+    return not destination and origin.casefold().rstrip(":") in _TOTALS
 
 
 def _name(problem: str, text: str, known: Collection[str]) -> str:
@@ -166,7 +171,8 @@ def _name(problem: str, text: str, known: Collection[str]) -> str:
 
 
 def _amount(place: str, column: str, cell: str) -> float:
-    value = number_in(_SPACE_FOR_THOUSANDS.sub("", cell))
+    # A spreadsheet's accounting format writes 0 as a dash.
+    value = 0.0 if cell == "-" else number_in(_SPACE_FOR_THOUSANDS.sub("", cell))
     if not 0 <= value < math.inf:
         shown = f"{cell!r:.40}" if cell else "empty"
         raise ArgumentError(f"{place}: {column} is {shown}. It must be a plain number, 0 or more.")

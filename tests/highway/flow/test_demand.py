@@ -9,6 +9,11 @@ from shift_nb.highway.flow.demand import Demand, read_demand
 REACH = {"west": ["mall", "end"], "farm": ["end"]}
 STEADY = [Demand("farm", "end", 1200), Demand("west", "mall", 150.5)]
 TIMED = [Demand("west", "end", 1200, 27_000, 48_600)]
+PIVOT_TABLE = """Sum of rate,Column Labels,,
+Row Labels,end,mall,Grand Total
+farm,1200,,1200
+west,,150.5,150.5
+Grand Total,1200,150.5,1350.5"""
 
 
 def read(tmp_path, text, encoding="utf-8"):
@@ -22,6 +27,9 @@ def read(tmp_path, text, encoding="utf-8"):
         ("origin,destination,rate\nwest,mall,150.5\nfarm,end,1200\nfarm,mall,0", STEADY),
         ("Plan B\r\n\r\nFrom;To;Rate (veh/h)\r\nWest;Mall;150,5\r\nfarm;end;1 200\r\n", STEADY),
         ("\tmall\tend\tTotal\nwest\t150.5\t\t150.5\nfarm\t-\t1200\t1200\nTotal\t1\t2\t3", STEADY),
+        (",west,farm,mall,end\nwest,0,,150.5,0\nfarm,0,0,0,1200\nmall,0,0,0,0\nend,,,,", STEADY),
+        (PIVOT_TABLE, STEADY),
+        ("from,to,rate\nwest,mall, 150.50 \nwest,end, -   \nfarm,end,1200", STEADY),
         ("mall,end,note,zone\n150.5,0,new,west\n0,1200,,farm", STEADY),
         ("origin,destination,start,end,rate\nwest,end,7:30 AM,1:30 PM,1200", TIMED),
         ("origin,destination,begins (h),ends (min),trips\nwest,end,7.5,810,7200", TIMED),
@@ -54,6 +62,7 @@ def test_frames():
         ("origin,destination,hour,rate\nwest,end,7,5\nwest,end,8,6", "row 2 and row 3 both"),
         ("origin,destination,begins,ends,rate\nwest,end,23:00,0:00,5", "24:00"),
         ("origin,destination,begins,ends,rate\nwest,end,2024-01-02 7:00,,5", "with no date"),
+        (",west,end\nwest,0,5\nend,0,5", "row 3: the road has no source 'end'"),
         ("origin,mall,ende\nwest,1,2", "no sink 'ende'"),
     ],
 )
