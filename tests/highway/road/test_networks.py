@@ -65,6 +65,12 @@ def test_a_ring_has_no_seam():
     assert cars.position.iloc[0] == approx((3 + travelled) % 230)
 
 
+def test_a_source_on_a_ring_waits_for_one_that_passes_it_within_a_step():
+    road = Road().source(900, to="out").straight(400).arc(300, 150).exit("out").ring().vehicles(8)
+    result = measures(road.world(events="grid", record=False).run(200))
+    assert result["entry_wait"] > 0 and result["crashed"] == 0
+
+
 def test_a_vehicle_that_leaves_a_ring_is_forgotten():
     world = Road().source(rate=1, speed=20).ring(120).sink().world().run(1)
     assert world["SphericalSensor"].target.notna().sum() == 0  # its own tail is 115 m ahead
