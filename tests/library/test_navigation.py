@@ -38,6 +38,18 @@ OWN = """
       else create(SphericalSensor, car := car);
 """
 
+# In the exit lane, a vehicle gets a new route and the advice to move left, both at once.
+NEW_ROUTE = """
+    #include <smartahs/driving/navigation>
+    type Adviser {
+      discrete waiting;
+      transition waiting -> exit {} when time >= 20
+        define { Navigator n := find {n : n in components(Navigator)}; }
+        do { wanted(n) := routeFor(sink(car(n)), false, nil); advised(n) := $left; };
+    }
+    global Adviser adviser := create(Adviser);
+"""
+
 
 def drained(world, busy, rest):
     """The measures after the sources have run for a while, and the road has had time to empty."""
@@ -92,3 +104,22 @@ def test_the_head_of_a_queue_is_let_into_a_stream_with_no_gaps():
     world = road.world(**GRID).run(120)
     assert min(car.position for car in world.globals["road"].placed) > 990
     assert measures(world)["crashed"] == 0
+
+
+@pytest.mark.parametrize("kind", ["cruise", "detailed"])
+def test_one_that_cannot_move_does_not_stop_the_next_lane(kind):
+    """The first stalls where it has asked to be let in. One that steers is boxed in behind it."""
+    road = Road(lanes=2).source(600, kind=kind).source(900, lane=1).straight(1000)
+    road.section(1, side="left").straight(300).sink().incident("stall", 720, 760, begins=20)
+    world = road.world(compile_model(OWN), events="grid", record=False)
+    before = measures(world.run(140))["exited"]
+    result = measures(world.run(60))
+    assert result["exited"] - before >= 14 and result["crashed"] == 0
+
+
+def test_no_change_of_lane_begins_on_signposts_that_are_still_going_up():
+    road = Road().source(1, to="out").straight(300).exit("out", length=600).straight(50).sink()
+    world = road.world(compile_model(NEW_ROUTE), **GRID).run(45)
+    assert len(world["Route"]) == 2
+    assert world.transitions.events.str.contains("beginLaneChange").sum() == 1
+    assert measures(world)["exited"] == 1
