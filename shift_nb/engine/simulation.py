@@ -219,7 +219,7 @@ class Simulation:
                 start = time.perf_counter() - self.model.compiling
                 status = Status(self.call(run.advance, k))
                 seconds = time.perf_counter() - self.model.compiling - start
-                self.model.note_running(seconds, self.population)
+                self.model.note_running(seconds, self.population, k.crowd.vectorised)
                 self.check()
                 if host.signalled:
                     raise host.signalled[1]

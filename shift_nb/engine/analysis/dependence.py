@@ -53,6 +53,7 @@ class Definition:
     feeds_rates: bool = False
     feeds_guards: bool = False
     feeds_checks: bool = False  # a guard, or a definition that can fail
+    level: int = 0  # how many links away the furthest definition that it needs is
     inlined: bool = False  # the group's rates work it out on the spot
 
 
@@ -70,6 +71,7 @@ class Dependence:
         self.hands_out_links = any(hands_out_links(layout.survey(e)) for _, e in self._continuous())
         self._find_uses()
         self._find_shared()
+        self._find_levels()
 
     def _list_equations(self) -> None:
         slots = self.layout.slots
@@ -209,6 +211,30 @@ class Dependence:
             each.inlined = slot in wanted and bool(each.pace) and not apart
             if each.feeds_rates:
                 (wanted if each.inlined else stored).update(needs(value))
+
+    def _find_levels(self) -> None:
+        """Only speed depends on them, so a cycle may simply be cut."""
+        varying = [each for each in self.definitions if each.pace]
+        needs = {
+            each: [
+                (other, not self.is_own(each.group, slot, link))
+                for slot, link in self.layout.survey(each.source.value).reads
+                for other in self._sources(each.group, slot, link)
+                if other.pace
+            ]
+            for each in varying
+        }
+        seen: set[Definition] = set()
+        for root in varying:
+            stack = [] if root in seen else [(root, iter(needs[root]))]
+            while stack:
+                each, rest = stack[-1]
+                seen.add(each)
+                if deeper := next((other for other, _ in rest if other not in seen), None):
+                    stack.append((deeper, iter(needs[deeper])))
+                else:
+                    each.level = max((other.level + far for other, far in needs[each]), default=0)
+                    stack.pop()
 
     def reads_through_branches(self, group: Group) -> bool:
         """Whether the rates need a definition that may come to read other things as time passes."""

@@ -101,6 +101,19 @@ def scan(tests: Sequence[tuple[str, int, int]], signed: bool) -> str:
     return _loop(*_over_members(0, body))
 
 
+def definitions(parts: Sequence[tuple[str, int, bool]]) -> str:
+    """Each part is a function, and the offset of its cell or else of its connection's words."""
+    body = []
+    for function, offset, connected in parts:
+        place = f"c.words[{offset + 1}]" if connected else f"c.words.at({offset})"
+        due = f"c.words[{offset}] and " * connected + "cell.stamp < k.evaluation.epoch"
+        body.append(f"cell = Cell({place})")
+        body.append(
+            f"if {due} and note_value(k, cell, {function}(k, c, Observer(0), 0, cell)): return 1"
+        )
+    return _loop(*_over_members(0, body))
+
+
 def member_sample(info: ModelInfo, group: Group) -> str | None:
     """A row of the recording, but for its first word. None unless all are numbers."""
     slots = info.sampled(group.shape)

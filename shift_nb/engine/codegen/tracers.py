@@ -120,6 +120,11 @@ def rates(info: ModelInfo, group: Group) -> str:
     return code.text()
 
 
+def suits(info: ModelInfo, each: Definition) -> bool:
+    """A sum is mostly read by all its terms' owners, and each would get the whole of it."""
+    return not info.layout.survey(each.source.value).kinds & {typed.Former, typed.Reduce}
+
+
 def definition(info: ModelInfo, each: Definition) -> str:
     """Its word goes to `out`."""
     code, kind = Tracer(info, each.group), each.slot.variable.type

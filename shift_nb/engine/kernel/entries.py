@@ -63,7 +63,7 @@ FOR_MODELS: list[Any] = [
     *(neighbours.neighbours, grid.recheck, variables.set_rate, variables.keep, writes.add_write),
     *(creation.begin_creation, creation.finish_creations, creation.initialise, creation.draw),
     *(creation.take_arguments, creation.is_argument, creation.apply_now, states.connect),
-    *(access.census, observers.sign, columns.column_of, failure.forgive),
+    *(access.census, observers.sign, definitions.note_value, columns.column_of, failure.forgive),
     *(each for each in _public(tracing) if each.__name__.startswith("trace_")),
 ]
 # What the functions above that are copied into a model's code go on to call.

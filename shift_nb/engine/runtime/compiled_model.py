@@ -18,8 +18,10 @@ from shift_nb.engine.analysis.memory_layout import Shape
 from shift_nb.engine.analysis.model_info import ModelInfo
 from shift_nb.engine.codegen.source import NAME
 from shift_nb.engine.kernel.entries import model_scope
-from shift_nb.engine.runtime.linker import TypeLinker, Unit, crowd_loops, tracers_of
+from shift_nb.engine.kernel.state.model import Pass, State
+from shift_nb.engine.runtime.linker import TypeLinker, crowd_loops, tracers_of
 from shift_nb.engine.runtime.tables import Tables
+from shift_nb.engine.runtime.unit import Unit
 from shift_nb.engine.subset.types import Function, resumable
 
 if TYPE_CHECKING:
@@ -58,6 +60,8 @@ class PlainCode:
 
     unit: Unit
     shape: Shape | None  # None for actions
+    size: int  # in characters
+    loops: bool = False  # over a state's members, which a vectorised crowd hardly needs
     seconds: float = 0.0  # that it has run, at a guess
 
 
@@ -83,10 +87,17 @@ class CompiledModel:
             start = time.perf_counter()
             shape = self.info.layout.all_shapes[number]
             flows, actions = TypeLinker(self.tables, shape).link()
-            for unit, owner in (flows, shape), (actions, None):
-                self._link(unit, False)
-                if self.native and unit.names and len(unit.source) < HUGE:
-                    self._plain.append(PlainCode(unit, owner))
+            self._link(flows, False)
+            self._link(actions, False)
+            loops, routines = flows.split(State, Pass)
+            size = len(flows.source)
+            for code in (
+                PlainCode(routines, shape, size),
+                PlainCode(loops, shape, size, loops=True),
+                PlainCode(actions, None, len(actions.source)),
+            ):
+                if self.native and code.unit.names and code.size < HUGE:
+                    self._plain.append(code)
             self.compiling += time.perf_counter() - start
 
     def compile_tracers(self, number: int) -> None:
@@ -104,7 +115,9 @@ class CompiledModel:
             self._code.append(code)
             unit.enter(functions)
 
-    def note_running(self, seconds: float, population: Callable[[Shape], int]) -> None:
+    def note_running(
+        self, seconds: float, population: Callable[[Shape], int], vectorised: bool = False
+    ) -> None:
         """Optimise the code that has run for long enough to make that worth the wait."""
         if not self.native_kernel:
             return
@@ -118,8 +131,8 @@ class CompiledModel:
             total, deadline = max(1, sum(counts.values())), time.perf_counter() + LONGEST_STALL
             for each in self._plain[:]:
                 count = counts.get(each.shape, 0) if each.shape else 0
-                each.seconds += seconds * max(LEAST_SHARE, count / total)
-                size = len(each.unit.source)
+                share, size = 0 if each.loops and vectorised else count / total, each.size
+                each.seconds += seconds * max(LEAST_SHARE, share)
                 wait = SECONDS_PER_CHARACTER * size * max(1, SLOWER * min(1, size / LARGE))
                 ready = self.native_kernel.optimised and time.perf_counter() < deadline
                 if each.seconds > wait and ready:
@@ -128,7 +141,7 @@ class CompiledModel:
     def _optimise(self, code: PlainCode) -> None:
         self._plain.remove(code)
         self._link(code.unit, True)
-        if code.shape:
+        if code.shape and code.loops:
             self._link(crowd_loops(self.tables, code.shape), True)
         if self.tables.model.implicit_step:
             self.compile_implicit()

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
-
 from shift_nb.compiler import typed
 from shift_nb.engine.analysis.dependence import Definition, Pace
 from shift_nb.engine.analysis.equilibria import proportions, sticking_points
@@ -12,11 +9,11 @@ from shift_nb.engine.analysis.memory_layout import Group, Shape, Slot
 from shift_nb.engine.codegen import flows, grid_loops, tracers, transitions
 from shift_nb.engine.codegen.columns import column_loops, suits_columns
 from shift_nb.engine.codegen.expressions import Expressions
-from shift_nb.engine.codegen.source import NAME
 from shift_nb.engine.faults import Site
 from shift_nb.engine.kernel.evaluation.guards import RESULTS_PER_WORD
 from shift_nb.engine.kernel.state.model import (
     CONNECTION_WORDS,
+    Pass,
     Role,
     Routine,
     State,
@@ -24,45 +21,10 @@ from shift_nb.engine.kernel.state.model import (
 )
 from shift_nb.engine.runtime.arena import fill_rows
 from shift_nb.engine.runtime.tables import Tables
+from shift_nb.engine.runtime.unit import Unit
 from shift_nb.engine.subset.memory import add_row, new, push
-from shift_nb.engine.subset.types import NIL, Function
+from shift_nb.engine.subset.types import NIL
 from shift_nb.errors import Place
-
-
-class Unit:
-    """Functions that are compiled together. Those with the same text are one."""
-
-    def __init__(self) -> None:
-        self._names: dict[str, str] = {}
-        self._inlined: dict[str, None] = {}
-        self._uses: list[tuple[str, Any, str]] = []
-
-    def add(self, text: str, struct: Any = None, field: str = "") -> str:
-        """Returns its name. Once it is compiled, the field is set to it."""
-        name = self._names.setdefault(text, f"f{len(self._names)}")
-        if field:
-            self._uses.append((name, struct, field))
-        return name
-
-    def inline(self, name: str) -> str:
-        """For the body of a loop over members, in which the mode is then known."""
-        self._inlined[name] = None
-        return name
-
-    @cached_property
-    def source(self) -> str:
-        functions = (text.replace(NAME, name) for text, name in self._names.items())
-        return "".join([*functions, *(f"inline({name})\n" for name in self._inlined)])
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """Those that the tables need."""
-        return tuple(dict.fromkeys(name for name, _, _ in self._uses))
-
-    def enter(self, functions: list[Function]) -> None:
-        named = dict(zip(self.names, functions, strict=True))
-        for name, struct, field in self._uses:
-            setattr(struct, field, named[name])
 
 
 def crowd_loops(tables: Tables, shape: Shape) -> Unit:
@@ -97,7 +59,8 @@ def tracers_of(tables: Tables, shape: Shape) -> Unit:
             if given.guard and transition.varying:
                 unit.add(tracers.guard(info, group, given, given.guard), transition, "tracer")
     for each, routine in definitions:
-        if each and each.pace and (each.feeds_rates or each.feeds_checks):
+        needed = each and each.pace and (each.feeds_rates or each.feeds_checks)
+        if each and needed and tracers.suits(info, each):
             unit.add(tracers.definition(info, each), routine, "tracer")
     return unit
 
@@ -113,6 +76,7 @@ class TypeLinker:
         self.info, self.dependence = tables.info, tables.info.dependence
         self.flows, self.actions = Unit(), Unit()
         self._connection_reads: list[set[Slot]] = []
+        self._definitions: dict[Definition, tuple[str, Routine]] = {}
         self._action_texts: dict[typed.Transition, str] = {}
 
     def link(self) -> tuple[Unit, Unit]:
@@ -154,7 +118,7 @@ class TypeLinker:
         searched = routine.watched and routine.moving and each.feeds_checks
         wanted = searched if self.info.scheme.locating else routine.checked and bool(each.group)
         routine.traced = wanted and not (each.group and each.group.exited)
-        self.flows.add(code.text(), routine, "function")
+        self._definitions[each] = self.flows.add(code.text(), routine, "function"), routine
         return routine, code
 
     def _state(self, group: Group) -> None:
@@ -178,6 +142,28 @@ class TypeLinker:
         if group.state.differential:
             self._rates(group, state)
         self._tests(group, state)
+        if not self.info.scheme.adaptive and not group.exited:
+            self._passes(group, state)
+
+    def _passes(self, group: Group, state: State) -> None:
+        own, shape = self.dependence.own[group], self.shape
+        places = {each: (slot.offset, False) for slot, each in own.items()}
+        for i, connection in enumerate(shape.connections):
+            word = shape.connection_words + CONNECTION_WORDS * i
+            places[self.dependence.connections[connection]] = word, True
+        levels: dict[tuple[int, bool], list[tuple[str, int, bool]]] = {}
+        for each, place in places.items():
+            name, routine = self._definitions[each]
+            scanned = each.feeds_guards and self.info.scheme.synchronous and not routine.retracks
+            for for_guards, wanted in (False, each.feeds_rates), (True, scanned):
+                if wanted and each.pace and not each.inlined and not routine.calls_python:
+                    part = self.flows.inline(name), *place
+                    levels.setdefault((each.level, for_guards), []).append(part)
+        for (level, for_guards), parts in levels.items():
+            work = new(self.memory, Pass)
+            work.state, work.level, work.for_guards = state, level, for_guards
+            self.flows.add(grid_loops.definitions(parts), work, "function")
+            push(self.memory, state.passes, work)
 
     def _rates(self, group: Group, state: State) -> None:
         info, dependence, tables = self.info, self.dependence, self.tables

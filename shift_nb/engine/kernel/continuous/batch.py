@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at, rounding_of_sum, set_time
+from shift_nb.engine.kernel.evaluation.definitions import run_passes
 from shift_nb.engine.kernel.evaluation.lanes import rates_row, term_offset
 from shift_nb.engine.kernel.evaluation.paths import (
     change_at,
@@ -36,7 +37,7 @@ def row(k: Kernel, number: int) -> Array[float]:
 @inline
 def clear_batch(k: Kernel) -> None:
     k.batch.members.clear()
-    k.batch.size, k.batch.in_lanes = 0, False
+    k.batch.size, k.batch.everyone = 0, False
 
 
 @inline
@@ -108,7 +109,7 @@ def scatter_values(k: Kernel, offset: float, values: Array[float]) -> None:
         for j in range(len(offsets)):
             c.reals[offsets[j]] = values[first + j]
         c.placed = placement
-        lane = rates_row(c) if k.batch.in_lanes else NIL
+        lane = rates_row(c) if k.batch.everyone else NIL
         for j in range(len(offsets) if lane else 0):
             lane[term_offset(Term.VALUE, j)] = values[first + j]
 
@@ -189,8 +190,8 @@ def evaluate(k: Kernel, offset: float, values: Array[float], rates: Array[float]
     """The members' rates with these values, this long after now."""
     scatter_values(k, offset, values)
     members = k.batch.members
-    in_lanes = k.batch.in_lanes and not work_out_rates(k)
-    if forgive(k):
+    in_lanes = k.batch.everyone and k.crowd.vectorised and not work_out_rates(k)
+    if forgive(k) or (k.batch.everyone and run_passes(k, k.grid.for_rates)):
         return True
     for m in range(len(members)):
         if not (in_lanes and _copy_rates(members[m], rates)) and member_rates(k, members[m], rates):

@@ -20,7 +20,7 @@ from shift_nb.engine.kernel.continuous.batch import (
 from shift_nb.engine.kernel.continuous.columns import fill_columns, step_columns, swap_ends
 from shift_nb.engine.kernel.continuous.lane_steps import step_lanes, take_back_lanes
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
-from shift_nb.engine.kernel.evaluation.definitions import fetch
+from shift_nb.engine.kernel.evaluation.definitions import fetch, run_passes
 from shift_nb.engine.kernel.evaluation.guards import settle_guards
 from shift_nb.engine.kernel.evaluation.neighbours import follow_members
 from shift_nb.engine.kernel.evaluation.observers import invalidate, look_at
@@ -30,10 +30,10 @@ from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4, rk4_change, stage_ti
 from shift_nb.engine.kernel.state.components import Component, Mode, Result
 from shift_nb.engine.kernel.state.continuous import TERMS, Row, Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.kernel.state.model import State
+from shift_nb.engine.kernel.state.model import Pass, State
 from shift_nb.engine.kernel.vectorised.sweeps import check_doubted_definitions, check_guards
 from shift_nb.engine.subset.memory import discard_if_large, push, resize, word_of
-from shift_nb.engine.subset.types import inline
+from shift_nb.engine.subset.types import Vector, inline
 
 # A member's place in its population's work has so many runs of a float for each variable: the
 # starts, the next values, the first stage's rates, and the sums of the two in the middle.
@@ -46,6 +46,8 @@ def plan(k: Kernel) -> None:
     grid.moving.clear()
     grid.scanned.clear()
     grid.checked.clear()
+    grid.for_rates.clear()
+    grid.for_guards.clear()
     grid.planned = True
     for state in k.model.states:
         if len(k.store.populations[state.number].members):
@@ -55,6 +57,17 @@ def plan(k: Kernel) -> None:
                 push(k, grid.scanned, state)
             if len(state.checked):
                 push(k, grid.checked, state)
+            for each in state.passes:
+                _insert_pass(k, grid.for_guards if each.for_guards else grid.for_rates, each)
+
+
+def _insert_pass(k: Kernel, passes: Vector[Pass], new: Pass) -> None:
+    i = len(passes)
+    push(k, passes, new)
+    while i and passes[i - 1].level > new.level:
+        passes[i] = passes[i - 1]
+        i -= 1
+    passes[i] = new
 
 
 @inline
@@ -64,6 +77,8 @@ def scan_guards(k: Kernel) -> bool:
         if k.options.synchronous and follow_members(k, index):
             return True
     if k.crowd.vectorised and check_guards(k):
+        return True
+    if len(k.grid.for_guards) and run_passes(k, k.grid.for_guards):
         return True
     for state in k.grid.scanned:
         population = k.store.populations[state.number]
@@ -113,7 +128,7 @@ def _gather_all(k: Kernel) -> None:
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
             add_to_batch(k, c)
-    k.batch.in_lanes = k.crowd.vectorised
+    k.batch.everyone = True
     gather(k)
 
 
@@ -174,6 +189,8 @@ def _coupled_step(k: Kernel, h: float) -> bool:
             state.stage(k, population, 0, Stage.SAVE, 0)
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
         evaluate_at(k, stage_time(stage, h))
+        if len(k.grid.for_rates) and run_passes(k, k.grid.for_rates):
+            return True
         for second in range(2):
             for state in k.grid.moving:
                 population, job = k.store.populations[state.number], Stage.SET if second else stage

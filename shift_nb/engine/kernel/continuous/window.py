@@ -175,7 +175,7 @@ def _search_moving(k: Kernel) -> None:
 
 def _try_together(k: Kernel, h: float, checking: bool) -> bool:
     members, fixed = k.batch.members, k.options.method == Method.RK4
-    k.batch.in_lanes = k.crowd.vectorised
+    k.batch.everyone = fixed
     gather(k)
     if checking and check_step(k, h):
         return True

@@ -21,10 +21,10 @@ from shift_nb.engine.kernel.state.components import (
     Observer,
 )
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel
-from shift_nb.engine.kernel.state.model import Variable
+from shift_nb.engine.kernel.state.model import Pass, Variable
 from shift_nb.engine.kernel.values.lists import release, retain
 from shift_nb.engine.subset.memory import add_row, push
-from shift_nb.engine.subset.types import cold, inline
+from shift_nb.engine.subset.types import Vector, cold, inline
 
 # The stamp of a value that only a write can change.
 FOREVER = 1 << 62
@@ -37,6 +37,7 @@ def pull(k: Kernel, c: Component, cell: Cell, variable: int) -> bool:
         k.failure.variable = k.model.variables[variable]
         return fail(k, Cause.TOO_DEEP, c, 0, 0.0)
     evaluation.depth += 1
+    evaluation.pulls += 1
     observer = cell.definer
     if observer and evaluation.mode == Mode.FREE and not observer.dirty:
         failed = observer.routine.function(k, observer.owner, observer, Mode.FREE, cell) != 0
@@ -126,6 +127,25 @@ def _pull_chain(k: Kernel, c: Component, variable: Variable) -> bool:
 def _postpone(k: Kernel, c: Component, variable: Variable) -> None:
     wanted = add_row(k, k.evaluation.postponed)
     wanted.component, wanted.variable = c, variable
+
+
+def run_passes(k: Kernel, passes: Vector[Pass]) -> bool:
+    """In a vectorised crowd the lanes have that work."""
+    for i in range(0 if k.crowd.vectorised else len(passes)):
+        each = passes[i]
+        population = k.store.populations[each.state.number]
+        if each.function(k, population, 0, 0, 0) or poll(k, 8 * len(population.members)):
+            return True
+    return False
+
+
+@inline
+def note_value(k: Kernel, cell: Cell, result: int) -> bool:
+    """In a pass. A definition that has failed is left to fail again for whoever needs it."""
+    if result:
+        return forgive(k)
+    cell.stamp = k.evaluation.epoch
+    return False
 
 
 def store_list(k: Kernel, cell: Cell, items: List) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 
 from shift_nb.engine.kernel.state.components import Component, Observer, Time
-from shift_nb.engine.kernel.state.model import State
+from shift_nb.engine.kernel.state.model import Pass, State
 from shift_nb.engine.subset.types import Array, Embedded, Rows, Struct, Vector
 
 
@@ -146,7 +146,7 @@ class Batch(Struct):
     size: int
     work: Vector[float]
     faulty: bool
-    in_lanes: bool  # it has all of a vectorised crowd
+    everyone: bool  # all moving components are in it, for a step of RK4
 
 
 class Row(IntEnum):
@@ -188,6 +188,8 @@ class Grid(Struct):
     moving: Vector[State]
     scanned: Vector[State]
     checked: Vector[State]
+    for_rates: Vector[Pass]
+    for_guards: Vector[Pass]
     length: float  # of the step in the batch
     members: int  # of the moving states
     size: int  # their integrated variables

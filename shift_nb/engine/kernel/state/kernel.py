@@ -93,6 +93,7 @@ class Evaluation(Struct):
     placement: int  # the same for integrated variables
     mode: Mode  # SETTLE at the present instant; otherwise for the definitions that are read
     depth: int
+    pulls: int  # how many definitions have been worked out on demand
     signature: int  # of the guards in hand
     postponed: Rows[Wanted]
     deepest: int

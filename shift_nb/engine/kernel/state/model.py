@@ -178,6 +178,7 @@ class State(Struct):
     sticking: Rows[StickingPoint]
     clocks: Vector[Variable]
     # Loops over all members, for RK4 on the grid.
+    passes: Vector[Pass]
     whole_step: Function
     stage: Function
     scan: Function
@@ -190,6 +191,18 @@ class State(Struct):
     exposed: bool
     is_joint: bool
     observes_rates: bool
+
+
+class Pass(Struct):
+    """A loop that works out some definitions for all members of a state.
+
+    Run in the order of their levels, passes spare the slower work on demand.
+    """
+
+    function: Function
+    state: State
+    level: int
+    for_guards: bool
 
 
 class Choices(Struct):

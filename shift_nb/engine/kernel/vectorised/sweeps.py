@@ -17,14 +17,15 @@ from shift_nb.engine.kernel.vectorised.interpreter import (
 from shift_nb.engine.subset.memory import resize
 from shift_nb.engine.subset.types import NIL, Array, Vector
 
-# What an instruction costs for a block, and a lane that scalar code must stand in for.
-BLOCK_COST, DOUBT_COST = 2, 2
+# In the units of `Crowd.gain`: an instruction for a block; one for a lane that scalar code stands
+# in for; and a definition that is worked out on demand, and not in a pass.
+BLOCK_COST, DOUBT_COST, PULL_COST = 2, 2, 8
 
 
 def run_all(k: Kernel, programs: Vector[Program]) -> bool:
     crowd = k.crowd
     crowd.doubted.clear()
-    level, last = 0, 0
+    level, last, pulls = 0, 0, k.evaluation.pulls
     while level <= last:
         for program in programs:
             last = max(last, program.level)
@@ -34,6 +35,7 @@ def run_all(k: Kernel, programs: Vector[Program]) -> bool:
                 if run_program(k, program):
                     return True
         level += 1
+    crowd.gain -= PULL_COST * (k.evaluation.pulls - pulls)
     return halted(k)
 
 
