@@ -71,6 +71,7 @@ BEHIND_INLINED: list[Any] = [
     *(definitions.pull, paths.place, observers.track, switches.compare, memory.grow),
 ]
 ENTRIES: list[Any] = list(dict.fromkeys([*FOR_PYTHON, *FOR_MODELS, *BEHIND_INLINED]))
+MODEL = "model"  # the module of generated functions
 
 
 def model_scope() -> dict[str, Any]:
@@ -83,5 +84,5 @@ def model_scope() -> dict[str, Any]:
         **arithmetic.PRIMITIVES,
         **{each.__name__: each for each in (*FOR_MODELS, *structs, *numbers, *loops)},
         "REMOVED": lists.REMOVED,
-        "__name__": "model",
+        "__name__": MODEL,
     }

@@ -1,7 +1,7 @@
 """Compiles the kernel, its implicit method, and the functions generated from a model.
 
 Code is first compiled plainly, so that a cell answers at once, and optimised when it has run for a
-while. The optimised kernel is kept on disk, so that happens to it once on a machine.
+while. The kernel and the large units are kept on disk, so that happens once on a machine.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from copy import copy
 from functools import lru_cache
 from typing import Any
 
-from shift_nb.engine.kernel.entries import ENTRIES, model_scope
+from shift_nb.engine.kernel.entries import ENTRIES, MODEL, model_scope
 from shift_nb.engine.llvm import object_cache
 from shift_nb.engine.llvm.jit import Code, assemble, publish
 from shift_nb.engine.llvm.translate import Module, symbol_of, types_of
@@ -22,6 +22,8 @@ from shift_nb.engine.subset.types import Pointer
 
 # The kernel is optimised once it has run for this many seconds in a process.
 PATIENCE = 0.1
+# Generated code of fewer characters compiles in a few hundredths of a second at most, and is not kept.
+WORTH_KEEPING = 3000
 
 _C_TYPES: dict[type, Any] = {float: ctypes.c_double, bool: ctypes.c_bool, type(None): None}
 
@@ -85,6 +87,15 @@ class NativeKernel:
 KERNEL = NativeKernel()
 
 
+def _key(source: str, names: tuple[str, ...], optimised: bool) -> str:
+    return f"model {optimised} {names} {source}"
+
+
+def is_kept(source: str, names: tuple[str, ...]) -> bool:
+    """Whether its optimised code is on disk."""
+    return len(source) >= WORTH_KEEPING and bool(object_cache.load(_key(source, names, True)))
+
+
 def model_code(source: str, names: tuple[str, ...], optimised: bool) -> Code:
     KERNEL.start()
     return _model_code(source, names, optimised, KERNEL.optimised)
@@ -93,6 +104,16 @@ def model_code(source: str, names: tuple[str, ...], optimised: bool) -> Code:
 @lru_cache(256)
 def _model_code(source: str, names: tuple[str, ...], optimised: bool, _for_kernel: bool) -> Code:
     """Kept by source, so a model that is edited compiles only the types that have changed."""
+    on_disk, key = len(source) >= WORTH_KEEPING, _key(source, names, optimised)
+    machine_code = object_cache.load(key) if on_disk else None
+    if not machine_code:
+        machine_code = assemble(_translate(source, names, optimised), optimised)
+        if on_disk:
+            object_cache.store(key, machine_code)
+    return Code(machine_code, (f"{MODEL}.{name}" for name in names))
+
+
+def _translate(source: str, names: tuple[str, ...], optimised: bool) -> str:
     tree, scope = ast.parse(source), model_scope()
     trees = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
     # The translator needs Python's functions only for their names and types, and bytecode is slow
@@ -104,6 +125,4 @@ def _model_code(source: str, names: tuple[str, ...], optimised: bool, _for_kerne
             tree.body[i] = head = copy(node)
             head.body = [ast.copy_location(ast.Pass(), node)]
     exec(compile(tree, "<shift>", "exec"), scope)
-    functions = [scope[name] for name in names]
-    module = Module(ENTRIES, trees, inlining=optimised)
-    return Code(assemble(module.text(functions), optimised), map(symbol_of, functions))
+    return Module(ENTRIES, trees, inlining=optimised).text(scope[name] for name in names)

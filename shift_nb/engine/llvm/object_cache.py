@@ -1,4 +1,4 @@
-"""Keeps compiled kernels on disk, in the user's cache folder, as Python keeps bytecode."""
+"""Keeps machine code on disk, in the user's cache folder, as Python keeps bytecode."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from shift_nb.engine.llvm.jit import target
 from shift_nb.files import write_atomically
 
 ENGINE = Path(__file__).parents[1]
-# Older files are deleted, so that upgrades do not pile them up.
-MOST_FILES = 40
+# Those unused for longest are deleted, so that upgrades and edits do not pile them up.
+MOST_FILES = 400
 DIGEST_BYTES = 32
 
 
@@ -27,7 +27,7 @@ def folder() -> Path | None:
 
 @cache
 def _fingerprint() -> bytes:
-    """Of all that the kernel's machine code is made from."""
+    """Of all that machine code is made from, besides its key."""
     digest = sha256(repr(target()).encode())
     paths = [p for part in ("kernel", "subset", "llvm") for p in (ENGINE / part).rglob("*.py")]
     for path in sorted([*paths, ENGINE / "tolerances.py", ENGINE.parent / "limits.py"]):
@@ -46,6 +46,8 @@ def load(key: str) -> bytes | None:
         with suppress(OSError):
             stored = path.read_bytes()
             if sha256(stored[DIGEST_BYTES:]).digest() == stored[:DIGEST_BYTES]:
+                with suppress(OSError):
+                    os.utime(path)
                 return stored[DIGEST_BYTES:]
     return None
 

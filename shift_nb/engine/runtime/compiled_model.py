@@ -33,9 +33,11 @@ MODELS_KEPT = 32
 HUGE = 300_000
 # Small code waits about a tenth of what optimising it takes. Large code, whose wait a user would
 # notice, waits up to SLOWER times that, from LARGE characters on.
-SECONDS_PER_CHARACTER, SLOWER, LARGE = 1e-6, 8, 30_000
+SECONDS_PER_CHARACTER, SLOWER, LARGE = 1e-6, 4, 30_000
 # The share of a run that is put down to a type's actions, and at least to its flows.
 LEAST_SHARE = 0.02
+# All optimising may take so many seconds, and this share of the time that the model has run.
+FIRST_ALLOWANCE, OPTIMISING_SHARE = 0.5, 0.2
 # After so many seconds of optimising, the run gets a turn, and with it Interrupt.
 LONGEST_STALL = 0.5
 # A crowd is vectorised after so many steps of single components, which pay for its tracers.
@@ -64,6 +66,11 @@ class PlainCode:
     loops: bool = False  # over a state's members, which a vectorised crowd hardly needs
     seconds: float = 0.0  # that it has run, at a guess
 
+    def urgency(self) -> float:
+        """Above 1, it has waited long enough."""
+        slower = max(1, SLOWER * min(1, self.size / LARGE))
+        return self.seconds / (SECONDS_PER_CHARACTER * self.size * slower)
+
 
 class CompiledModel:
     def __init__(self, program: typed.Program, scheme: Scheme, native: bool) -> None:
@@ -78,6 +85,7 @@ class CompiledModel:
         self._code: list[object] = []
         self._plain: list[PlainCode] = []
         self._running = self.compiling = 0.0  # in seconds
+        self._allowance = FIRST_ALLOWANCE
         self._lock = threading.RLock()
 
     def compile_type(self, number: int) -> None:
@@ -87,18 +95,27 @@ class CompiledModel:
             start = time.perf_counter()
             shape = self.info.layout.all_shapes[number]
             flows, actions = TypeLinker(self.tables, shape).link()
-            self._link(flows, False)
-            self._link(actions, False)
             loops, routines = flows.split(State, Pass)
             size = len(flows.source)
-            for code in (
-                PlainCode(routines, shape, size),
-                PlainCode(loops, shape, size, loops=True),
-                PlainCode(actions, None, len(actions.source)),
-            ):
-                if self.native and code.unit.names and code.size < HUGE:
-                    self._plain.append(code)
+            parts = [PlainCode(routines, shape, size), PlainCode(loops, shape, size, loops=True)]
+            self._link_at_first(flows, parts)
+            self._link_at_first(actions, [PlainCode(actions, None, len(actions.source))])
             self.compiling += time.perf_counter() - start
+
+    def _link_at_first(self, unit: Unit, parts: list[PlainCode]) -> None:
+        """Plainly, but for the parts that an earlier process has optimised."""
+        parts = [part for part in parts if self.native and part.unit.names and part.size < HUGE]
+        kept = [part for part in parts if self._is_kept(part.unit)]
+        if not parts or len(kept) < len(parts):
+            self._link(unit, False)
+        self._plain += parts
+        for part in kept:
+            self._optimise(part)
+
+    def _is_kept(self, unit: Unit) -> bool:
+        from shift_nb.engine.llvm.build import KERNEL, is_kept
+
+        return KERNEL.optimised and is_kept(unit.source, unit.names)
 
     def compile_tracers(self, number: int) -> None:
         with self._lock, _collector_paused():
@@ -128,15 +145,17 @@ class CompiledModel:
         with self._lock, _collector_paused():
             seconds, self._running = self._running, 0.0
             counts = {shape: population(shape) for shape in self.info.layout.shapes.values()}
-            total, deadline = max(1, sum(counts.values())), time.perf_counter() + LONGEST_STALL
-            for each in self._plain[:]:
+            total, start = max(1, sum(counts.values())), time.perf_counter()
+            for each in self._plain:
                 count = counts.get(each.shape, 0) if each.shape else 0
-                share, size = 0 if each.loops and vectorised else count / total, each.size
+                share = 0.0 if each.loops and vectorised else count / total
                 each.seconds += seconds * max(LEAST_SHARE, share)
-                wait = SECONDS_PER_CHARACTER * size * max(1, SLOWER * min(1, size / LARGE))
-                ready = self.native_kernel.optimised and time.perf_counter() < deadline
-                if each.seconds > wait and ready:
+            self._allowance += OPTIMISING_SHARE * seconds
+            allowed = min(self._allowance, LONGEST_STALL) if self.native_kernel.optimised else 0.0
+            for each in sorted(self._plain, key=PlainCode.urgency, reverse=True):
+                if each.urgency() > 1 and time.perf_counter() - start < allowed:
                     self._optimise(each)
+            self._allowance -= time.perf_counter() - start
 
     def _optimise(self, code: PlainCode) -> None:
         self._plain.remove(code)
