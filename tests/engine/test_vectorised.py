@@ -53,6 +53,7 @@ CASES = [
     ("if next = nil or k(next) >= k then pull else 0.5 * drive(next)", "drive > opening(valve)"),
     ("mean([x(n) : n in components(Node)]) - x", "exists n in nodes : abs(x(n) - x - 1) < 0.01"),
     ("[1, -1, 0.5][mod(floor(3 * x), 3)] + interpolate(x, [0, 1], [1, -1])", "floor(4 * x) = 1"),
+    ("sum([x(n) * v(n) : n in [nodes[1], nodes[2]]]) / 9 - [x, v][mod(k, 2)]", "x in [v, x * 1]"),
     ("x(minel n in {nodes[1], nodes[2]} : abs(x(n) - x)) - x", "next is coasting xor cos(x) > 0.9"),
 ]
 

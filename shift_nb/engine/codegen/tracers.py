@@ -38,11 +38,14 @@ TAKE_HANDLES = (
     *(typed.Arithmetic, typed.Builtin, typed.Compare, typed.If, typed.Let),
     *(typed.Find, typed.Quantifier, typed.Read, typed.Reduce),
 )
+# A longer sum in a definition is mostly read by all its terms' owners, who would each repeat it.
+FEW_TERMS = 2
 
 
 class Tracer(Expressions):
-    def __init__(self, info: ModelInfo, group: Group | None) -> None:
+    def __init__(self, info: ModelInfo, group: Group | None, most_terms: int = CROWD) -> None:
         super().__init__(info, "", group, False, Watching())
+        self.most_terms = most_terms  # of a sum that changes with time
         self._path: list[Expression] = []  # from the root to the node in hand
 
     def value(self, node: Expression) -> str:
@@ -56,6 +59,8 @@ class Tracer(Expressions):
                 text = self._traced("floor", self.named(text))
             case typed.Compare(operator="in"):
                 pass
+            case typed.Former() | typed.Collection() as parent if parent.type.kind == "array":
+                return text
             case parent if isinstance(parent, TAKE_HANDLES):
                 return text
         return self.temporary(f"trace_fixed(k, {text})")
@@ -99,6 +104,25 @@ class Tracer(Expressions):
         self.leave_if("k.failure.cause")
         return self.temporary(from_word(word, slot.variable.type))
 
+    def _compare(self, node: typed.Compare) -> str:
+        if is_list(node.right.type) and self._holds_handles(node.left, node.right):
+            return self.give_up(node.type)
+        return super()._compare(node)
+
+    def combine(self, node: typed.Arithmetic) -> str:
+        if self._holds_handles(*node.operands):
+            return self.give_up(node.type)
+        return super().combine(node)
+
+    def _add(self, items: str, item: str, kind: typed.ValueType, distinct: bool) -> None:
+        if kind.kind == "set" and kind.element and is_list(kind.element):
+            self.give_up(kind)  # its members would be compared
+        super()._add(items, item, kind, distinct)
+
+    def _holds_handles(self, *nodes: Expression) -> bool:
+        """A set's members are fixed as they go in, and an array's are not."""
+        return any(node.type.kind == "array" and self.flows.changes(node) for node in nodes)
+
     def _call(self, node: typed.Call) -> str:
         return self.give_up(node.type)
 
@@ -108,7 +132,8 @@ class Tracer(Expressions):
     ) -> Iterator[str]:
         """A crowd's members are better found by place, or summed once for all readers."""
         items = self.named(self.value(domain))
-        self.leave_if(f"{items}.count >= {CROWD}")
+        sums = isinstance(self._path[-1], typed.Former) and self.flows(self._path[-1])
+        self.leave_if(f"{items}.count > {self.most_terms if sums else CROWD - 1}")
         yield items
 
 
@@ -120,14 +145,9 @@ def rates(info: ModelInfo, group: Group) -> str:
     return code.text()
 
 
-def suits(info: ModelInfo, each: Definition) -> bool:
-    """A sum is mostly read by all its terms' owners, and each would get the whole of it."""
-    return not info.layout.survey(each.source.value).kinds & {typed.Former, typed.Reduce}
-
-
 def definition(info: ModelInfo, each: Definition) -> str:
     """Its word goes to `out`."""
-    code, kind = Tracer(info, each.group), each.slot.variable.type
+    code, kind = Tracer(info, each.group, FEW_TERMS), each.slot.variable.type
     if is_list(kind):
         code.give_up(kind)
     else:

@@ -59,8 +59,7 @@ def tracers_of(tables: Tables, shape: Shape) -> Unit:
             if given.guard and transition.varying:
                 unit.add(tracers.guard(info, group, given, given.guard), transition, "tracer")
     for each, routine in definitions:
-        needed = each and each.pace and (each.feeds_rates or each.feeds_checks)
-        if each and needed and tracers.suits(info, each):
+        if each and each.pace and (each.feeds_rates or each.feeds_checks):
             unit.add(tracers.definition(info, each), routine, "tracer")
     return unit
 

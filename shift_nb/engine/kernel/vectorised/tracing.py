@@ -191,8 +191,6 @@ def follow_definition(k: Kernel, owner: Component, routine: Routine) -> bool:
             return False
     if len(tracer.routines) >= k.evaluation.deepest or lacks_tracers(k, owner.state.type):
         return False
-    if not routine.tracer:
-        return False
     nodes, known, results = len(tracer.nodes), len(tracer.known), len(tracer.results)
     push(k, tracer.routines, routine)
     result = routine.tracer(k, owner, NIL, Mode.FREE, tracer.output)
