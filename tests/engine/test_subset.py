@@ -9,8 +9,9 @@ from collections.abc import Generator
 from enum import IntEnum
 
 import pytest
+from running import world_of
 
-from shift_nb.engine.llvm import object_cache
+from shift_nb.engine.llvm import build, object_cache
 from shift_nb.engine.llvm.builder import TranslationError
 from shift_nb.engine.llvm.jit import Code, assemble
 from shift_nb.engine.llvm.translate import Module, symbol_of
@@ -233,3 +234,20 @@ def test_the_cache_of_machine_code_ignores_damage_and_unwritable_folders(tmp_pat
         monkeypatch.setenv("SHIFT_NB_CACHE", folder)
         object_cache.store("key", b"code")
         assert object_cache.load("key") is None
+
+
+def test_a_large_type_is_loaded_from_disk_and_gives_the_same_bits(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHIFT_NB_CACHE", str(tmp_path))
+    rate = " + ".join(f"sin({i} * x) / {i * i}" for i in range(1, 90))
+    source = f"type A {{ output continuous number x := 0.1; flow default {{ x' = {rate} }} }}"
+
+    def final_value():
+        build._model_code.cache_clear()
+        return world_of(f"{source} global A a := create(A);", dt=0.01).run(0.05)["A"].x[0]
+
+    first, translated = final_value(), []
+    translate = build._translate
+    monkeypatch.setattr(build, "_translate", lambda *a: translated.append(a[0]) or translate(*a))
+    assert final_value() == first
+    assert translated
+    assert not any("sin(" in text for text in translated)

@@ -14,7 +14,8 @@ from shift_nb.files import write_atomically
 
 ENGINE = Path(__file__).parents[1]
 # Those unused for longest are deleted, so that upgrades and edits do not pile them up.
-MOST_FILES = 400
+# Models are counted apart, since they would push the kernels out.
+MOST_FILES = {".o": 40, ".model.o": 600}
 DIGEST_BYTES = 32
 
 
@@ -35,9 +36,13 @@ def _fingerprint() -> bytes:
     return digest.digest()
 
 
+def _suffix(key: str) -> str:
+    return ".model.o" if key.startswith("model ") else ".o"
+
+
 def _path(key: str) -> Path | None:
     home = folder()
-    return home and home / f"{sha256(_fingerprint() + key.encode()).hexdigest()[:32]}.o"
+    return home and home / f"{sha256(_fingerprint() + key.encode()).hexdigest()[:32]}{_suffix(key)}"
 
 
 def load(key: str) -> bytes | None:
@@ -58,6 +63,6 @@ def store(key: str, contents: bytes) -> None:
         with suppress(OSError):
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_atomically(path, sha256(contents).digest() + contents)
-            ours = sorted(path.parent.glob("?" * 32 + ".o"), key=os.path.getmtime)
-            for old in ours[:-MOST_FILES]:
+            ours = sorted(path.parent.glob("?" * 32 + _suffix(key)), key=os.path.getmtime)
+            for old in ours[: -MOST_FILES[_suffix(key)]]:
                 old.unlink()
