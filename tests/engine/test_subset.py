@@ -16,6 +16,7 @@ from shift_nb.engine.llvm.builder import TranslationError
 from shift_nb.engine.llvm.jit import Code, assemble
 from shift_nb.engine.llvm.translate import Module, symbol_of
 from shift_nb.engine.runtime.arena import Arena
+from shift_nb.engine.runtime.compiled_model import compiled
 from shift_nb.engine.subset import arithmetic, memory, types
 
 STRUCTS = """
@@ -243,6 +244,7 @@ def test_a_large_type_is_loaded_from_disk_and_gives_the_same_bits(tmp_path, monk
 
     def final_value():
         build._model_code.cache_clear()
+        compiled.cache_clear()
         return world_of(f"{source} global A a := create(A);", dt=0.01).run(0.05)["A"].x[0]
 
     first, translated = final_value(), []

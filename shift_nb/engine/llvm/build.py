@@ -22,7 +22,7 @@ from shift_nb.engine.subset.types import Pointer
 
 # The kernel is optimised once it has run for this many seconds in a process.
 PATIENCE = 0.1
-# Generated code of fewer characters compiles in a few hundredths of a second at most, and is not kept.
+# Generated code of fewer characters compiles in hundredths of a second, and is not kept.
 WORTH_KEEPING = 3000
 
 _C_TYPES: dict[type, Any] = {float: ctypes.c_double, bool: ctypes.c_bool, type(None): None}
