@@ -149,5 +149,6 @@ if __name__ == "__main__":
     if peer:
         theirs = changing_lanes_in_sumo()
         print(f"  SUMO: {theirs:.2f} s; ours is {own / theirs:.2f} times that (target 2)")
-    large = 5 * changing_lanes(10_000, 20)[0]
-    print(f"ten times the road: {large / own:.1f} times as long (target 15)")
+    # The small road again, since the code has been optimised further meanwhile.
+    large, small = changing_lanes(10_000)[0], changing_lanes()[0]
+    print(f"ten times the road: {large / small:.1f} times as long as {small:.2f} s (target 15)")
