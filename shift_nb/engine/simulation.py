@@ -228,6 +228,8 @@ class Simulation:
                 elif status == Status.MANY_INSTANTS:
                     self.zeno.look_at_instants()
                 elif status != Status.FAILED:
+                    if status != Status.PAUSED:
+                        self.call(access.release_scratch, k)
                     self._notices.check_steps()
                     return status
         finally:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import ComponentType, Expression, Variable
 from shift_nb.engine.kernel.evaluation.guards import RESULTS_PER_WORD
-from shift_nb.engine.kernel.state.components import Cell, ClockCell, Component, ListCell, Time
+from shift_nb.engine.kernel.state.components import Cell, Clock, Component, ListCell, Time
 from shift_nb.engine.kernel.state.model import CONNECTION_WORDS
 
 Reads = list[tuple["Slot", Expression | None]]
@@ -47,8 +47,8 @@ class Slot:
 
     @property
     def size(self) -> int:
-        if self.boxed or self.clock:
-            return ListCell.word_count if self.boxed else ClockCell.word_count
+        if self.boxed:
+            return ListCell.word_count
         return Cell.word_count if self.computed else 1 + self.shared
 
 
@@ -159,12 +159,14 @@ class Layout:
         self.all_shapes.append(shape)
         return shape
 
-    def place_cells(self) -> None:
+    def place_cells(self, asks_states: bool) -> None:
         """Once the slots' flags, and so their sizes, are known."""
         for shape in self.all_shapes:
             end = Component.word_count
             for slot in sorted(shape.slots, key=lambda slot: slot.index):
-                slot.offset, end = end, end + slot.size
+                slot.offset = end + Clock.word_count * slot.clock
+                unused = slot.variable is self.state_name and not asks_states and not slot.shared
+                end = slot.offset + (0 if unused else slot.size)
             groups = shape.groups.values()
             tests = max(len(group.transitions) + 1 for group in groups)
             conditions = [each for group in groups for each in group.conditions()]

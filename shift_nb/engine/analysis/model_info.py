@@ -35,7 +35,7 @@ class ModelInfo:
         self.scheme = scheme
         self.layout = Layout(program)
         self.dependence = Dependence(self.layout, scheme)
-        self.layout.place_cells()
+        self.layout.place_cells(self.dependence.asks_states)
         self.functions = list(program.functions.values())
         self.symbols = Numbering[str | None](None)
         self.sites = Numbering[Site](Site("number", program.top.place, "", ""))  # 0 is none

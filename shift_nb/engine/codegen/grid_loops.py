@@ -97,7 +97,9 @@ def scan(tests: Sequence[tuple[str, int, int]], signed: bool) -> str:
     for guard, word, shift in tests:
         body.append(f"result = {guard}(k, c, o, 0, Pointer(0))")
         body.append(f"if result != c.words[{word}] >> {shift} & 1 and recheck(k, c): return 1")
-    body += ["if k.evaluation.signature != o.signature and recheck(k, c): return 1"] * signed
+    body += [
+        "if k.evaluation.signature != GuardsObserver(o).signature and recheck(k, c): return 1"
+    ] * signed
     return _loop(*_over_members(0, body))
 
 

@@ -100,7 +100,7 @@ class Reads(Source):
         if slot in dependence.own[own] if own else slot.computed:
             self.leave_if(f"cannot_define(k, {holder}, {slot.offset}, {slot.number})")
         if clock:
-            return self.temporary(f"read_clock(k, ClockCell({holder}.words.at({slot.offset})))")
+            return self.temporary(f"read_clock(k, {holder}, {slot.offset})")
         if slot.kind == "number":
             return self.temporary(f"{holder}.reals[{slot.offset}]")
         return self.temporary(from_word(f"{holder}.words[{slot.offset}]", slot.variable.type))

@@ -32,7 +32,8 @@ from shift_nb.engine.kernel.state.components import Component, List, Mode, Obser
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import CONTENT_BITS, Content, Routine, Type, Variable
 from shift_nb.engine.kernel.values.lists import append, release_temporaries, temporary_list
-from shift_nb.engine.subset.types import NIL, Array, Function
+from shift_nb.engine.subset.memory import discard_if_large
+from shift_nb.engine.subset.types import NIL, Array, Function, Growable
 
 
 def _is_ahead(k: Kernel) -> bool:
@@ -49,6 +50,25 @@ def show(k: Kernel) -> None:
             show_inside(k, until(k, k.run.shown))
     elif _is_ahead(k):
         evaluate_at(k, until(k, k.run.shown))
+
+
+def release_scratch(k: Kernel) -> None:
+    """After a run. In a crowd these would keep a quarter of the world's memory."""
+    if not k.grid.inside:
+        discard_if_large(k, k.batch.work)
+        discard_if_large(k, k.batch.members)
+    _release_if_empty(k, k.dependencies.unsettled)
+    _release_if_empty(k, k.crossings.unsearched)
+    _release_if_empty(k, k.stepper.restarts)
+    _release_if_empty(k, k.agenda.queue)
+    _release_if_empty(k, k.agenda.looked)
+    for state in k.model.states:
+        _release_if_empty(k, k.store.populations[state.number].members)
+
+
+def _release_if_empty(k: Kernel, items: Growable) -> None:
+    if not len(items):
+        discard_if_large(k, items)
 
 
 def read(k: Kernel, c: Component, variable: Variable) -> bool:

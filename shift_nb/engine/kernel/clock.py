@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.state.components import ClockCell, Component, Mode, Time
+from shift_nb.engine.kernel.state.components import Clock, Component, Mode, Time
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import rint
 from shift_nb.engine.subset.types import inline
 from shift_nb.engine.tolerances import INSTANT
+
+CLOCK_WORDS = Clock.word_count
 
 
 @inline
@@ -91,10 +93,16 @@ def move_to(k: Kernel, seconds: float) -> None:
 
 
 @inline
-def read_clock(k: Kernel, cell: ClockCell) -> float:
-    if cell.rate != 0.0:
-        cell.reals[0] = cell.start + cell.rate * between(cell.origin, k.evaluation.time)
-    return cell.reals[0]
+def clock_of(c: Component, offset: int) -> Clock:
+    return Clock(c.words.at(offset - CLOCK_WORDS))
+
+
+@inline
+def read_clock(k: Kernel, c: Component, offset: int) -> float:
+    clock = clock_of(c, offset)
+    if clock.rate != 0.0:
+        c.reals[offset] = clock.start + clock.rate * between(clock.origin, k.evaluation.time)
+    return c.reals[offset]
 
 
 @inline

@@ -97,9 +97,9 @@ def advance(k: Kernel) -> int:
 def _condition_holds(k: Kernel) -> bool:
     """run_until's condition may read anything, so it is settled anew at every instant."""
     observer = k.run.condition
-    begin_settling(k, observer)
+    outer = begin_settling(k, observer)
     result = observer.routine.function(k, k.top, observer, Mode.SETTLE, NIL)
-    end_settling(k, observer)
+    end_settling(k, observer, outer)
     return result == Result.TRUE
 
 

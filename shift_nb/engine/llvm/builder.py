@@ -46,6 +46,7 @@ class Location(NamedTuple):
     pointer: str
     type: type
     tag: str = ""
+    small: bool = False
 
 
 def literal(value: float) -> Value:
@@ -119,6 +120,9 @@ class Builder:
 
     def load(self, at: Location) -> Value:
         marks = at.tag + self.access_group
+        if at.small:
+            half = self.emit(f"load i32, ptr {at.pointer}{marks}", int)
+            return self.emit(f"sext i32 {half.text} to i64", int)
         if at.type is bool:
             byte = self.emit(f"load i8, ptr {at.pointer}{marks}", int)
             return self.emit(f"trunc i8 {byte.text} to i1", bool)
@@ -126,6 +130,8 @@ class Builder:
 
     def store(self, at: Location, value: Value) -> None:
         text = str(self.convert(value, at.type))
+        if at.small:
+            text = f"i32 {self.emit(f'trunc {text} to i32', int).text}"
         if at.type is bool:
             text = f"i8 {self.emit(f'zext {text} to i8', int).text}"
         self.lines.append(f"store {text}, ptr {at.pointer}{at.tag}{self.access_group}")

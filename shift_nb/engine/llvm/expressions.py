@@ -105,9 +105,9 @@ class Expressions(Builder, ABC):
         """Where a field is, and whether it is an embedded struct."""
         if not issubclass(holder.type, Struct) or name not in holder.type.fields:
             self.refuse(f"{holder.type.__name__} has no field {name}")
-        offset, kind, embedded, owner = holder.type.fields[name]
+        offset, kind, embedded, owner, small = holder.type.fields[name]
         pointer = self.emit(f"getelementptr i8, {holder}, i64 {offset}", Pointer).text
-        return Location(pointer, kind, self.shared.tag(f"{owner}.{name}")), embedded
+        return Location(pointer, kind, self.shared.tag(f"{owner}.{name}"), small), embedded
 
     def member(self, holder: Value, name: str) -> Value:
         return self.load(self.field(holder, name)[0])

@@ -13,20 +13,22 @@ from shift_nb.engine.kernel.evaluation import neighbours
 from shift_nb.engine.kernel.evaluation.observers import new_observer
 from shift_nb.engine.kernel.state.components import (
     Cell,
+    Chain,
     Component,
     Edge,
     ListCell,
     Observer,
     SpatialIndex,
 )
-from shift_nb.engine.kernel.state.continuous import Sliding, Timer, Watch
+from shift_nb.engine.kernel.state.continuous import Flips, Sliding, Timer, Trends, Watch
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.saving.fields import fields_of, refill, set_fields
 from shift_nb.engine.simulation import Simulation
 from shift_nb.engine.subset.memory import new
 
 OBSERVER = "dirty notified succeeded unheld untraced vectorised"
-WATCH = "stretch steps flips returns flipped_at transitions has_switches queued quick immediate"
+WATCH = "stretch has_switches queued quick immediate"
+FLIPS = "quick returns time transitions"
 SLIDING = "crossing_time hold ambiguous"
 
 
@@ -78,7 +80,11 @@ def _site_name(site: Site) -> str:
 def _write_observer(sim: Simulation, observer: Observer, reads: int) -> dict[str, Any]:
     saved = fields_of(observer, OBSERVER) | {"reads": reads}
     if watch := observer.watch:
-        saved |= fields_of(watch, WATCH) | {"tape": list(watch.tape), "trends": list(watch.trends)}
+        saved |= fields_of(watch, WATCH) | {"tape": list(watch.tape)}
+        if trends := watch.trends:
+            saved |= {"trends": list(trends.margins), "steps": trends.steps}
+        if watch.flips:
+            saved["flips"] = fields_of(watch.flips, FLIPS)
         if sliding := watch.sliding:
             sites = [_site_name(sim.info.sites.in_order[site]) for site in sliding.sites]
             saved |= fields_of(sliding, SLIDING) | {"sites": sites, "widths": list(sliding.widths)}
@@ -147,7 +153,13 @@ def _read_watch(
     watch.timer.subject = observer
     set_fields(watch, WATCH, saved)
     refill(k, watch.tape, saved["tape"])
-    refill(k, watch.trends, saved["trends"])
+    if "trends" in saved:
+        watch.trends = new(k, Trends)
+        set_fields(watch.trends, "steps", saved)
+        refill(k, watch.trends.margins, saved["trends"])
+    if "flips" in saved:
+        watch.flips = new(k, Flips)
+        set_fields(watch.flips, FLIPS, saved["flips"])
     if "sites" in saved:
         watch.sliding = sliding = new(k, Sliding)
         set_fields(sliding, SLIDING, saved)
@@ -159,11 +171,11 @@ def _read_watch(
 def _read_edges(sim: Simulation, saved: dict[str, Any], observers: list[Observer]) -> None:
     edges: list[Edge] = []
     for observer, part in zip(observers, saved["each"], strict=True):
-        observer.cursor = observer
+        last: Chain = observer
         for _ in range(part["reads"]):
             edges.append(new(sim.k, Edge))
-            edges[-1].observer, observer.cursor.following = observer, edges[-1]
-            observer.cursor = edges[-1]
+            edges[-1].observer, last.following = observer, edges[-1]
+            last = edges[-1]
     for cell, numbers in zip(_cells(sim), saved["readers"], strict=True):
         for edge in (edges[number] for number in reversed(numbers)):
             if edge.source:

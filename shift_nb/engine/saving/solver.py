@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from shift_nb.engine.kernel import revival
+from shift_nb.engine.kernel.clock import clock_of
 from shift_nb.engine.kernel.continuous import clusters
 from shift_nb.engine.kernel.evaluation.guards import result_of
 from shift_nb.engine.kernel.evaluation.paths import new_path
 from shift_nb.engine.kernel.evaluation.timers import set_timer
 from shift_nb.engine.kernel.state import continuous
-from shift_nb.engine.kernel.state.components import ClockCell, Component, Result
+from shift_nb.engine.kernel.state.components import Clock, Component, Result
 from shift_nb.engine.kernel.state.continuous import PATH_HEAD, TERMS, Alarm, Timer
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.saving.fields import fields_of, refill, set_fields
@@ -56,9 +57,9 @@ def _numbers(sim: Simulation, c: Component) -> list[int]:
     return [*c.state.offsets, *range(shape.invariant_words, shape.entry_time or shape.size)]
 
 
-def _clocks(sim: Simulation, c: Component) -> dict[str, ClockCell]:
+def _clocks(sim: Simulation, c: Component) -> dict[str, Clock]:
     slots = sim.host.group_of(c).shape.slots
-    return {slot.name: ClockCell(c.words.at(slot.offset)) for slot in slots if slot.clock}
+    return {slot.name: clock_of(c, slot.offset) for slot in slots if slot.clock}
 
 
 def _path(c: Component, path: continuous.Path) -> list[float] | None:

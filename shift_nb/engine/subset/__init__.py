@@ -6,10 +6,11 @@ translator, with its line.
 
 Types
     `int` (64 bits; it must not overflow), `float`, `bool`, members of an `IntEnum`, and the
-    pointers of `types.py`: `Struct`, `Array`, `Vector`, `Rows` and `Function`. Parameters and
-    results are annotated. A local name has the type of its first value, and must have a value on
-    every path to its use. A bool or a pointer can stand for an int, `NIL` for a pointer, and a
-    struct for its base. An int never stands for a float. `Component(word)` makes a pointer.
+    pointers of `types.py`: `Struct`, `Array`, `Vector`, `Rows` and `Function`. A field that is
+    `Small` keeps an int in 32 bits. Parameters and results are annotated. A local name has the
+    type of its first value, and must have a value on every path to its use. A bool or a pointer
+    can stand for an int, `NIL` for a pointer, and a struct for its base.
+    An int never stands for a float. `Component(word)` makes a pointer.
 Statements
     Assignment (also `a, b = x, y` and `+=`), `if`, `while`, `for` over `range(stop)`,
     `range(start, stop)`, `independent(stop)` or a Vector, `break`, `continue`, `return`, `pass`,

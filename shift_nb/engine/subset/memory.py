@@ -85,10 +85,11 @@ def allocate(memory: Memory, words: int) -> Array[int]:
 @cold
 def deallocate(memory: Memory, block: Pointer, words: int) -> None:
     kind = size_class(words)
-    if words >= RETURNED:
-        memory.more(memory, words, block, 0, 0)
     block.words[0] = memory.free[kind]
     memory.free[kind] = block
+    if words >= RETURNED:
+        # To write the first word afterwards could bring a whole large page back.
+        memory.more(memory, (1 << (kind - SMALL)) - 1, block.words.at(1), 0, 0)
 
 
 @inline
@@ -100,7 +101,7 @@ def allocate_zeroed(memory: Memory, words: int) -> Array[int]:
 
 @cold
 def grow(memory: Memory, items: Growable, words: int) -> None:
-    capacity = max(2, 2 * items.capacity)
+    capacity = max(1, 2 * items.capacity)
     while capacity < words:
         capacity *= 2
     block = allocate(memory, capacity)

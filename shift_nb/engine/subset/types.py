@@ -19,12 +19,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # A field that holds the struct itself, not a pointer to it.
 Embedded = Annotated[T, "embedded"]
+# A field of 32 bits, for structs of which there is one for each component.
+Small = Annotated[int, "small"]
 NIL: Any = 0
 
 # The whole address space. It starts one word in, since Python refuses a buffer at address 0.
 _SPACE = (ctypes.c_char * (min(sys.maxsize, 1 << 57) & ~7)).from_address(8)
 BYTES = memoryview(_SPACE).cast("B")
 WORDS: Any = BYTES.cast("q")
+HALVES: Any = BYTES.cast("i")
 REALS: Any = BYTES.cast("d")
 
 
@@ -62,6 +65,7 @@ class Field(NamedTuple):
     type: type
     embedded: bool
     owner: str
+    small: bool
 
 
 class Struct(Pointer):
@@ -239,16 +243,17 @@ def _lay_out(struct: type[Struct], names: dict[str, Any]) -> None:
     struct.fields, end = dict(base.fields), 8 * base.word_count
     for name, text in vars(struct).get("__annotations__", {}).items():
         kind: Any = eval(text, names)
-        embedded = bool(get_args(kind))
-        kind = get_args(kind)[0] if embedded else kind
+        kind, *marks = get_args(kind) or [kind]
+        embedded, small = "embedded" in marks, "small" in marks
         kind = int if issubclass(kind, IntEnum) else kind
         embedded = embedded or issubclass(kind, Growable)
         if embedded:
             _lay_out(kind, names)
-        # Bools that follow one another share a word.
-        offset = end if kind is bool else end + -end % 8
-        end = offset + (1 if kind is bool else 8 * kind.word_count if embedded else 8)
-        struct.fields[name] = field = Field(offset, kind, embedded, struct.__name__)
+        # Bools and small ints that follow one another share a word.
+        size = 1 if kind is bool else 4 if small else 8 * kind.word_count if embedded else 8
+        offset = end + -end % min(size, 8)
+        end = offset + size
+        struct.fields[name] = field = Field(offset, kind, embedded, struct.__name__, small)
         setattr(struct, name, _accessor(name, field))
     struct.word_count = -(-end // 8)
 
@@ -274,6 +279,13 @@ def _accessor(name: str, field: Field) -> object:
     def put_bool(self: int, value: bool) -> None:
         BYTES[self + offset - 8 if self else _nil()] = value
 
+    def put_small(self: int, value: int) -> None:
+        HALVES[(self + offset - 8) >> 2 if self else _nil()] = value
+
+    if field.small:
+        return property(
+            lambda self: HALVES[(self + offset - 8) >> 2 if self else _nil()], put_small
+        )
     if field.embedded:
         return _Part(name, kind, offset)
     if kind is bool:

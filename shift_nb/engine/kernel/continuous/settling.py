@@ -30,9 +30,9 @@ def _settle_rates(k: Kernel, observer: Observer) -> bool:
     """This also sets the rates of the component's clocks."""
     c, rates = observer.owner, k.crossings.rates
     resize(k, rates, len(c.state.offsets) + 1)
-    begin_settling(k, observer)
+    outer = begin_settling(k, observer)
     failed = observer.routine.function(k, c, observer, Mode.SETTLE, rates.at(0)) != 0
-    end_settling(k, observer)
+    end_settling(k, observer, outer)
     observer.dirty = failed or fail_unless_finite(k, c, rates.at(0))
     return observer.dirty
 

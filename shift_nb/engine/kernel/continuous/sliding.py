@@ -16,7 +16,7 @@ from shift_nb.engine.kernel.location.crossings import measure_noise
 from shift_nb.engine.kernel.location.margins import noise_of, take
 from shift_nb.engine.kernel.location.roots import SPARE
 from shift_nb.engine.kernel.state.components import Component, Observer
-from shift_nb.engine.kernel.state.continuous import Sliding, Watch
+from shift_nb.engine.kernel.state.continuous import Flips, Sliding, Watch
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Pacing, Request
 from shift_nb.engine.subset.memory import new, push, word_of
 from shift_nb.engine.tolerances import (
@@ -40,20 +40,23 @@ def _sliding_of(k: Kernel, watch: Watch) -> Sliding:
 
 def note_flip(k: Kernel, observer: Observer) -> None:
     """Count quick flips in a row. Transitions that chatter are Zeno's affair, not this file's."""
-    watch, returned = observer.watch, observer.watch.flips > 0
-    again = watch.quick and watch.transitions == k.recorder.transitions
-    watch.flips, watch.transitions = watch.flips + 1 if again else 0, k.recorder.transitions
+    watch = observer.watch
+    if not watch.flips:
+        watch.flips = new(k, Flips)
+    flips, returned = watch.flips, watch.flips.quick > 0
+    again = watch.quick and flips.transitions == k.recorder.transitions
+    flips.quick, flips.transitions = flips.quick + 1 if again else 0, k.recorder.transitions
     if not again and watch.sliding:
         watch.sliding.hold = 0.0
     # Where one side pushes only weakly, only every second flip is quick.
-    soon = returned and k.now.high - watch.flipped_at <= SAWTOOTH * k.now.high
-    watch.returns = watch.returns + 1 if again or soon else 0
-    watch.flipped_at = k.now.high
+    soon = returned and k.now.high - flips.time <= SAWTOOTH * k.now.high
+    flips.returns = flips.returns + 1 if again or soon else 0
+    flips.time = k.now.high
     moves = observer.routine.feeds_rates and k.options.method != Method.RK4
-    due = watch.returns > 0 and watch.returns % FLIPS_TO_SLIDE == 0
-    if moves and due and watch.flips < FLIPS_TO_HOLD:
+    due = flips.returns > 0 and flips.returns % FLIPS_TO_SLIDE == 0
+    if moves and due and flips.quick < FLIPS_TO_HOLD:
         k.crossings.chattering = k.options.method != Method.RK45
-    if watch.flips < FLIPS_TO_HOLD:
+    if flips.quick < FLIPS_TO_HOLD:
         return
     # Nothing blends this switch. Holding it for a while each time lets time pass.
     sliding, longest = _sliding_of(k, watch), LONGEST_HOLD_IN_STEPS * k.options.dt
@@ -61,9 +64,9 @@ def note_flip(k: Kernel, observer: Observer) -> None:
     sliding.sites.clear()
     sliding.widths.clear()
     if moves and k.options.method == Method.RK45:
-        watch.flips, sliding.hold = 0, 0.0
+        flips.quick, sliding.hold = 0, 0.0
         fail(k, Cause.CHATTER, observer.owner, observer.routine.site, 0.0)
-    elif moves and watch.flips == 2 * FLIPS_TO_HOLD:
+    elif moves and flips.quick == 2 * FLIPS_TO_HOLD:
         request(k, Request.WARN_OF_CHATTER, observer, 0)
 
 

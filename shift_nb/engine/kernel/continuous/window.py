@@ -14,7 +14,7 @@ from shift_nb.engine.kernel.continuous.lane_window import step_window_in_lanes
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
 from shift_nb.engine.kernel.continuous.steps import attempt_explicit, longest_rk4_step
 from shift_nb.engine.kernel.continuous.stiffness import after_explicit_step
-from shift_nb.engine.kernel.evaluation.observers import search_again
+from shift_nb.engine.kernel.evaluation.observers import forget_trends, search_again
 from shift_nb.engine.kernel.evaluation.paths import freeze, restart
 from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
 from shift_nb.engine.kernel.failure import halted
@@ -169,7 +169,8 @@ def _step_in_batch(k: Kernel, h: float, checking: bool) -> bool:
 def _search_moving(k: Kernel) -> None:
     """Their last search ended with the last window."""
     for observer in k.crossings.moving:
-        observer.watch.steps *= k.stepper.even
+        if not k.stepper.even:
+            forget_trends(observer.watch)
         search_again(k, observer)
 
 

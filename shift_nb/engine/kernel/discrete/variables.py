@@ -6,7 +6,7 @@ components then go into a journal, from which `undo.py` takes them back.
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import read_clock, set_time
+from shift_nb.engine.kernel.clock import clock_of, read_clock, set_time
 from shift_nb.engine.kernel.discrete.listeners import after_loss, change_holdings, hold, let_go
 from shift_nb.engine.kernel.evaluation.definitions import fetch, store_list
 from shift_nb.engine.kernel.evaluation.lanes import term_offset, values_of
@@ -14,7 +14,7 @@ from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes, index_add
 from shift_nb.engine.kernel.evaluation.observers import cell_of, change_course, touch
 from shift_nb.engine.kernel.evaluation.paths import freeze, integrated_index, restart, terms_of
 from shift_nb.engine.kernel.recording import ADDITION, REMOVAL, WHOLE, announce, note_version
-from shift_nb.engine.kernel.state.components import ClockCell, Component, List, ListCell
+from shift_nb.engine.kernel.state.components import Component, List, ListCell
 from shift_nb.engine.kernel.state.discrete import Undo
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Content, Variable
@@ -97,8 +97,8 @@ def store(k: Kernel, c: Component, variable: Variable, word: int) -> None:
     if variable.computed:
         cell.stamp = 0
     if variable.clock:
-        ClockCell(cell).start = number_of(word)
-        set_time(ClockCell(cell).origin, k.now)
+        clock_of(c, variable.offset).start = number_of(word)
+        set_time(clock_of(c, variable.offset).origin, k.now)
     if variable.integrated and integrated_index(c, variable) >= 0:
         _store_integrated(k, c, integrated_index(c, variable), number_of(word))
 
@@ -168,9 +168,10 @@ def remove_member(k: Kernel, c: Component, variable: Variable, item: int) -> Non
 
 def set_rate(k: Kernel, c: Component, variable: int, rate: float) -> None:
     """Of a clock, given by its number. One whose rate stays goes on from its old origin."""
-    cell = ClockCell(cell_of(c, k.model.variables[variable]))
-    if cell.rate != rate:
-        cell.start = read_clock(k, cell)
-        cell.rate = rate
-        set_time(cell.origin, k.now)
+    offset = k.model.variables[variable].offset
+    clock = clock_of(c, offset)
+    if clock.rate != rate:
+        clock.start = read_clock(k, c, offset)
+        clock.rate = rate
+        set_time(clock.origin, k.now)
         change_course(k, c, k.model.variables[variable])

@@ -14,7 +14,6 @@ from shift_nb.engine.kernel.evaluation.paths import place
 from shift_nb.engine.kernel.failure import cut_short, fail, forgive, poll
 from shift_nb.engine.kernel.state.components import (
     Cell,
-    ClockCell,
     Component,
     List,
     Mode,
@@ -58,7 +57,7 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
     if not routine:
         cell.stamp = FOREVER
         return False
-    mode, reroutings = Mode.FREE, k.dependencies.reroutings
+    mode, outer, reroutings = Mode.FREE, evaluation.cursor, k.dependencies.reroutings
     clean = bool(observer) and not observer.dirty
     if evaluation.mode == Mode.SETTLE:
         if not observer:
@@ -66,7 +65,7 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
             cell.definer = observer
         if observer.dirty or routine.retracks or observer.unheld:
             mode = Mode.SETTLE
-            begin_settling(k, observer)
+            outer = begin_settling(k, observer)
     elif not observer or observer.dirty or routine.retracks or observer.unheld:
         evaluation.untracked = True
     if (
@@ -81,7 +80,7 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
         observer.unheld = evaluation.unwatched and routine.varying
         if observer.unheld and observer.watch:
             observer.watch.has_switches = False
-        end_settling(k, observer)
+        end_settling(k, observer, outer)
         if clean and k.crowd.vectorised and reroutings != k.dependencies.reroutings:
             push(k, k.crowd.rerouted, observer)
         observer.dirty, observer.succeeded = failed, observer.succeeded or not failed
@@ -160,7 +159,7 @@ def fetch(k: Kernel, c: Component, variable: Variable) -> bool:
     if variable.integrated and c.placed != k.evaluation.placement and place(k, c):
         return True
     if variable.clock:
-        read_clock(k, ClockCell(cell))
+        read_clock(k, c, variable.offset)
     stale = variable.computed and cell.stamp < k.evaluation.epoch
     return stale and pull(k, c, cell, variable.number)
 

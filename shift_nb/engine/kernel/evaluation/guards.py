@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.evaluation.observers import begin_settling, end_settling, invalidate
 from shift_nb.engine.kernel.failure import cut_short, forgive
-from shift_nb.engine.kernel.state.components import Component, Mode, Result
+from shift_nb.engine.kernel.state.components import Component, GuardsObserver, Mode, Result
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Transition
 from shift_nb.engine.kernel.values.lists import exclude, include
@@ -51,7 +51,7 @@ def withdraw_offers(k: Kernel, c: Component) -> None:
 def settle_guards(k: Kernel, c: Component) -> int:
     """Returns TRUE if a result has changed. A guard that fails is an error only if it is needed."""
     observer, outcome = c.guards, Result.DONE
-    begin_settling(k, observer)
+    outer = begin_settling(k, observer)
     k.evaluation.signature = 0
     for transition in c.state.tests:
         before = k.evaluation.signature
@@ -67,8 +67,8 @@ def settle_guards(k: Kernel, c: Component) -> int:
             withdraw_offers(k, c)
             c.words[transition.word] ^= (result ^ result_of(c, transition)) << transition.shift
             outcome = Result.TRUE
-    end_settling(k, observer)
-    observer.signature = k.evaluation.signature
+    end_settling(k, observer, outer)
+    GuardsObserver(observer).signature = k.evaluation.signature
     if not c.offering and len(c.state.labelled):
         list_offers(k, c, True)
     return outcome

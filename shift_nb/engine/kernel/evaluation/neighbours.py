@@ -100,9 +100,9 @@ def _give_up(k: Kernel, index: SpatialIndex) -> None:
 
 
 def settle_entry(k: Kernel, entry: Entry) -> bool:
-    begin_settling(k, entry)
+    outer = begin_settling(k, entry)
     bucket = locate_member(k, entry, Mode.SETTLE)
-    end_settling(k, entry)
+    end_settling(k, entry, outer)
     if not bucket:
         if cut_short(k):
             invalidate(k, entry)

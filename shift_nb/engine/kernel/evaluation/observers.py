@@ -10,12 +10,24 @@ from __future__ import annotations
 from shift_nb.engine.kernel.evaluation.lanes import drop_lanes
 from shift_nb.engine.kernel.evaluation.paths import restart
 from shift_nb.engine.kernel.evaluation.timers import cancel
-from shift_nb.engine.kernel.state.components import Cell, Component, Edge, Entry, Observer
+from shift_nb.engine.kernel.state.components import (
+    Cell,
+    Chain,
+    Component,
+    Definer,
+    Edge,
+    Entry,
+    GuardsObserver,
+    Observer,
+)
 from shift_nb.engine.kernel.state.continuous import Watch
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Role, Routine, Variable
-from shift_nb.engine.subset.memory import delete, discard, new, push
+from shift_nb.engine.subset.memory import allocate_zeroed, deallocate, delete, discard, new, push
 from shift_nb.engine.subset.types import NIL, Pointer, cold, inline
+
+OBSERVER_WORDS, DEFINER_WORDS = Observer.word_count, Definer.word_count
+GUARDS_WORDS = GuardsObserver.word_count
 
 
 @inline
@@ -23,8 +35,14 @@ def cell_of(c: Component, variable: Variable) -> Cell:
     return Cell(c.words.at(variable.offset))
 
 
+def _size_of(role: Role) -> int:
+    if role == Role.GUARDS or role == Role.DEFINITION:
+        return GUARDS_WORDS if role == Role.GUARDS else DEFINER_WORDS
+    return OBSERVER_WORDS
+
+
 def new_observer(k: Kernel, routine: Routine, owner: Component) -> Observer:
-    observer = new(k, Observer)
+    observer = Observer(allocate_zeroed(k, _size_of(routine.role)))
     observer.routine, observer.owner, observer.target = routine, owner, owner
     observer.dirty = True
     return observer
@@ -32,9 +50,9 @@ def new_observer(k: Kernel, routine: Routine, owner: Component) -> Observer:
 
 def track(k: Kernel, observer: Observer, cell: Cell) -> None:
     """Note a read. Mostly it is the same as last time, and that is cheap."""
-    edge = observer.cursor.following
+    edge = k.evaluation.cursor.following
     if edge and edge.source == cell:
-        observer.cursor = edge
+        k.evaluation.cursor = edge
     else:
         track_anew(k, observer, cell)
 
@@ -58,29 +76,35 @@ def _unlink(edge: Edge) -> None:
 
 @cold
 def track_anew(k: Kernel, observer: Observer, cell: Cell) -> None:
-    edge = observer.cursor.following
+    edge = k.evaluation.cursor.following
     k.dependencies.reroutings += 1
     if edge:
         _unlink(edge)
     else:
         edge = new(k, Edge)
-        edge.observer, observer.cursor.following = observer, edge
+        edge.observer, k.evaluation.cursor.following = observer, edge
     edge.source, edge.previous, edge.next = cell, NIL, cell.readers
     if cell.readers:
         cell.readers.previous = edge
     cell.readers = edge
-    observer.cursor = edge
+    k.evaluation.cursor = edge
 
 
-def _drop_unread(k: Kernel, observer: Observer) -> None:
-    edge = observer.cursor.following
-    observer.cursor.following = NIL
+def _drop_reads_after(k: Kernel, last: Chain) -> None:
+    edge = last.following
+    last.following = NIL
     k.dependencies.reroutings += 1
     while edge:
         _unlink(edge)
         following = edge.following
         delete(k, edge)
         edge = following
+
+
+@inline
+def forget_trends(watch: Watch) -> None:
+    if watch.trends:
+        watch.trends.steps = 0
 
 
 @inline
@@ -91,10 +115,12 @@ def trace_again(k: Kernel, observer: Observer) -> None:
 
 
 @inline
-def begin_settling(k: Kernel, observer: Observer) -> None:
+def begin_settling(k: Kernel, observer: Observer) -> Chain:
+    """Returns what `end_settling` needs, since another may be in the middle of it."""
+    outer = k.evaluation.cursor
     if k.crowd.vectorised and (observer.dirty or observer.unheld):
         trace_again(k, observer)
-    observer.cursor = observer
+    k.evaluation.cursor = observer
     observer.dirty, observer.notified = False, False
     if observer.routine.watched and not observer.watch:
         observer.watch = new(k, Watch)
@@ -102,14 +128,16 @@ def begin_settling(k: Kernel, observer: Observer) -> None:
         observer.watch.stretch = k.options.dt
     if observer.watch:
         observer.watch.tape.clear()
-        observer.watch.steps = 0
+        forget_trends(observer.watch)
         observer.watch.has_switches = observer.routine.can_fail
+    return outer
 
 
 @inline
-def end_settling(k: Kernel, observer: Observer) -> None:
-    if observer.cursor.following:
-        _drop_unread(k, observer)
+def end_settling(k: Kernel, observer: Observer, outer: Chain) -> None:
+    if k.evaluation.cursor.following:
+        _drop_reads_after(k, k.evaluation.cursor)
+    k.evaluation.cursor = outer
     if observer.watch:
         if observer.watch.has_switches:
             search_again(k, observer)
@@ -201,8 +229,7 @@ def invalidate(k: Kernel, observer: Observer) -> None:
 
 def retire(k: Kernel, observer: Observer) -> None:
     """It may still be in some list of work, so it is freed only when those are empty."""
-    observer.cursor = observer
-    _drop_unread(k, observer)
+    _drop_reads_after(k, observer)
     drop_lanes(k, observer)
     observer.retired = True
     watch = observer.watch
@@ -224,16 +251,24 @@ def drop_sliding(k: Kernel, watch: Watch) -> None:
         watch.sliding = NIL
 
 
+def _delete_watch(k: Kernel, watch: Watch) -> None:
+    drop_sliding(k, watch)
+    discard(k, watch.tape)
+    if watch.trends:
+        discard(k, watch.trends.margins)
+        delete(k, watch.trends)
+    if watch.flips:
+        delete(k, watch.flips)
+    delete(k, watch)
+
+
 def free_retired(k: Kernel) -> None:
     while len(k.dependencies.retired):
         observer = k.dependencies.retired.pop()
         if observer.watch:
-            drop_sliding(k, observer.watch)
-            discard(k, observer.watch.tape)
-            discard(k, observer.watch.trends)
-            delete(k, observer.watch)
+            _delete_watch(k, observer.watch)
         if observer.target:
-            delete(k, observer)
+            deallocate(k, observer, _size_of(observer.routine.role))
         else:
             delete(k, Entry(observer))
 

@@ -158,7 +158,7 @@ def _search(k: Kernel, observer: Observer, window_limit: float) -> bool:
     if open_ended:
         limit = min(watch.stretch, 3.0 * k.options.dt) if routine.calls_python else watch.stretch
     k.crossings.noise.clear()
-    if watch.flips > 1 and measure_noise(k, observer, 0.0):
+    if watch.flips and watch.flips.quick > 1 and measure_noise(k, observer, 0.0):
         return True
     return _search_to(k, observer, limit, open_ended)
 

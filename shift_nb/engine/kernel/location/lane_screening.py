@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at
 from shift_nb.engine.kernel.evaluation.lanes import aligned, block_of, term_offset
-from shift_nb.engine.kernel.evaluation.observers import begin_visit
+from shift_nb.engine.kernel.evaluation.observers import begin_visit, forget_trends
 from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.location.margins import Course, course_of, is_far
 from shift_nb.engine.kernel.state.components import Mode
@@ -84,7 +84,8 @@ def screen_lanes(k: Kernel, limit: float) -> bool:
     for observer in unsearched:
         traced = observer.vectorised and not (observer.dirty or observer.retired)
         if traced and observer.watch.position and observer.visited != k.dependencies.visit:
-            observer.watch.queued, observer.watch.steps = False, 0
+            observer.watch.queued = False
+            forget_trends(observer.watch)
             cancel(k, observer.watch.timer)
         else:
             unsearched[left] = observer

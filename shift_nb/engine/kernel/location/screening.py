@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.evaluation.observers import forget_trends
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive, halted, poll
 from shift_nb.engine.kernel.location.margins import (
@@ -12,9 +13,9 @@ from shift_nb.engine.kernel.location.margins import (
     measure,
 )
 from shift_nb.engine.kernel.state.components import Observer
-from shift_nb.engine.kernel.state.continuous import Alarm, Sample, Watch
+from shift_nb.engine.kernel.state.continuous import Alarm, Sample, Trends, Watch
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
-from shift_nb.engine.subset.memory import resize
+from shift_nb.engine.subset.memory import new, resize
 from shift_nb.engine.tolerances import GRAZE, NOISE
 
 LONGEST = 1e50
@@ -37,7 +38,7 @@ def follow_trends(k: Kernel, limit: float) -> bool:
         # After an order to halt, the list must still be closed up.
         if settled and watch.position and not (observer.routine.calls_python or halted(k)):
             if measure(k, observer):
-                watch.steps = 0
+                forget_trends(watch)
                 forgive(k)
             elif _extend_trend(k, watch, sample):
                 watch.queued = False
@@ -52,19 +53,21 @@ def follow_trends(k: Kernel, limit: float) -> bool:
 
 def _extend_trend(k: Kernel, watch: Watch, sample: Sample) -> bool:
     """Returns whether all margins stay clear in this step."""
-    count = len(sample.margins) >> 1
-    if len(watch.trends) != TREND * count:
-        resize(k, watch.trends, TREND * count)
-        watch.steps = 0
-    clear = watch.steps >= TREND
+    if not watch.trends:
+        watch.trends = new(k, Trends)
+    trends, count = watch.trends, len(sample.margins) >> 1
+    if len(trends.margins) != TREND * count:
+        resize(k, trends.margins, TREND * count)
+        trends.steps = 0
+    clear = trends.steps >= TREND
     for i in range(count):
-        trend, margin = watch.trends.at(TREND * i), sample.margins[2 * i]
-        slope = margin - trend[0] if watch.steps else 0.0
-        bend = abs(slope - trend[1]) if watch.steps > 1 else 0.0
+        trend, margin = trends.margins.at(TREND * i), sample.margins[2 * i]
+        slope = margin - trend[0] if trends.steps else 0.0
+        bend = abs(slope - trend[1]) if trends.steps > 1 else 0.0
         if clear and not min(margin, trend[0]) >= bend + trend[2] + GRAZE * abs(slope):
             clear = abs(margin) + abs(trend[0]) <= NOISE * sample.margins[2 * i + 1]
         trend[0], trend[1], trend[2] = margin, slope, bend
-    watch.steps += 1
+    trends.steps += 1
     return clear
 
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from shift_nb.engine.kernel.state.model import Routine, State, Variable
-from shift_nb.engine.subset.types import Array, Embedded, Rows, Struct, Vector
+from shift_nb.engine.subset.types import Array, Embedded, Rows, Small, Struct, Vector
 
 if TYPE_CHECKING:
     from shift_nb.engine.kernel.state.continuous import Motion, Watch
@@ -25,13 +25,13 @@ class Component(Struct):
 
     id: int
     state: State
-    position: int  # in its population
+    position: Small  # in its population
+    participant: Small  # in the search, if that row names it
     placed: int  # the placement for which its integrated variables were last set
     motion: Motion
     guards: Observer
     rates: Observer
     attachments: Attachment
-    participant: int  # in the search, if that row names it
     hopeless: int  # the round of the agenda in which it is known to be unable to move
     looked: bool
     queued: bool
@@ -70,8 +70,8 @@ class Cell(Struct):
     definer: Observer
 
 
-class ClockCell(Cell):
-    """A variable with a constant rate is not integrated."""
+class Clock(Struct):
+    """A variable with a constant rate is not integrated. This lies just before its cell."""
 
     start: float
     rate: float
@@ -115,13 +115,10 @@ class Observer(Chain):
     routine: Routine
     owner: Component
     target: Component  # whose variable it defines
-    cursor: Chain
     watch: Watch
     lanes: Lane
-    signature: int  # of the reads that depended on a branch
     visited: int
     reached_from: Component
-    level: int  # in a chain of definitions, from 1, if a lane stores its value
     dirty: bool  # it must be settled again
     notified: bool  # its readers know that
     succeeded: bool  # at some time
@@ -129,6 +126,14 @@ class Observer(Chain):
     untraced: bool
     vectorised: bool  # its lanes cover all that it does
     unheld: bool  # no guard needed it when it was settled, so its switches are free
+
+
+class GuardsObserver(Observer):
+    signature: int  # of the reads that depended on a branch
+
+
+class Definer(Observer):
+    level: int  # in a chain of definitions, from 1, if a lane stores its value
 
 
 class Mode(IntEnum):

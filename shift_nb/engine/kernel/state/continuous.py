@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import Annotated
 
 from shift_nb.engine.kernel.state.components import Component, Observer, Time
 from shift_nb.engine.kernel.state.model import Pass, State
-from shift_nb.engine.subset.types import Array, Embedded, Rows, Struct, Vector
+from shift_nb.engine.subset.types import Array, Embedded, Rows, Small, Struct, Vector
 
 
 class Path(Struct):
@@ -35,13 +36,13 @@ class Motion(Struct):
     path: Path
     forecast: Path  # what other flows take it to do until the window ends; nil if it has strayed
     cluster: Cluster
-    position: int  # in the cluster
-    member: int  # in the batch
+    position: Small  # in the cluster
+    member: Small  # in the batch
     step: float  # the next one to try
     used: float  # the longest part of a recent path that was followed
-    evidence: int  # for a change of method
-    patience: int
-    short_steps: int
+    evidence: Small  # for a change of method
+    patience: Small
+    short_steps: Small
     stiff: bool
     fine: bool  # its last implicit step took fine differences
     restarting: bool
@@ -57,8 +58,8 @@ class Alarm(IntEnum):
 
 class Timer(Struct):
     date: Embedded[Time]
-    position: int  # in the heap, from 1
-    alarm: Alarm
+    position: Small  # in the heap, from 1
+    alarm: Annotated[Alarm, "small"]
     subject: int
 
 
@@ -76,20 +77,29 @@ class Watch(Struct):
 
     timer: Embedded[Timer]
     tape: Vector[float]
-    cursor: int
-    position: int  # among the moving watches, from 1
+    cursor: Small
+    position: Small  # among the moving watches, from 1
     stretch: float  # how far to search next
-    trends: Vector[float]
-    steps: int  # that the trends cover
+    # These are nil until they are needed.
+    trends: Trends
+    flips: Flips
     sliding: Sliding
-    flips: int  # quick ones in a row
-    returns: int  # the same, with single slower ones between them
-    flipped_at: float
-    transitions: int  # how many the world had taken at the last flip
     has_switches: bool
     queued: bool
     quick: bool  # the coming flip follows closely on the last
     immediate: bool  # only rounding parts them
+
+
+class Trends(Struct):
+    margins: Vector[float]
+    steps: int  # that they cover
+
+
+class Flips(Struct):
+    quick: int  # in a row
+    returns: int  # the same, with single slower ones between them
+    time: float  # of the last
+    transitions: int  # how many the world had taken then
 
 
 class Sliding(Struct):

@@ -13,7 +13,7 @@ from shift_nb.engine.kernel.evaluation.definitions import fetch
 from shift_nb.engine.kernel.evaluation.observers import cell_of
 from shift_nb.engine.kernel.evaluation.paths import copy_to_records, integrated_index
 from shift_nb.engine.kernel.failure import forgive, request
-from shift_nb.engine.kernel.state.components import Component, Mode, Result
+from shift_nb.engine.kernel.state.components import Component, Definer, Mode, Result
 from shift_nb.engine.kernel.state.kernel import Kernel, Request
 from shift_nb.engine.kernel.state.model import Content, Routine, Type, Variable
 from shift_nb.engine.kernel.state.vectorised import Operation
@@ -155,7 +155,9 @@ def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
         return 0
     if defined and cell.definer and variable.content == Content.NUMBER and k.crowd.tracer.owner:
         k.variables[variable.number].fetched = True
-        k.crowd.tracer.level = max(k.crowd.tracer.level, min(cell.definer.level, MOST_LEVELS))
+        k.crowd.tracer.level = max(
+            k.crowd.tracer.level, min(Definer(cell.definer).level, MOST_LEVELS)
+        )
     if defined or (variable.clock and not routine and integrated_index(c, variable) < 0):
         handle = _note(k, Operation.FETCH, number_of(c), number_of(variable), cell.reals[0])
         return word_of(handle if variable.content == Content.NUMBER else trace_fixed(k, handle))
@@ -218,7 +220,7 @@ def store_wanted(k: Kernel) -> None:
         cell, handle = tracer.known[i].cell, number_of(tracer.known[i].word)
         if tracer.known[i].wanted and tracer.nodes[_index_of(handle)].operation != Operation.FETCH:
             _note(k, Operation.STORE, number_of(cell), handle, 0.0)
-            cell.definer.level = tracer.level + 1
+            Definer(cell.definer).level = tracer.level + 1
 
 
 def give_up(k: Kernel) -> None:
