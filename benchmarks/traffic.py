@@ -152,3 +152,5 @@ if __name__ == "__main__":
     # The small road again, since the code has been optimised further meanwhile.
     large, small = changing_lanes(10_000)[0], changing_lanes()[0]
     print(f"ten times the road: {large / small:.1f} times as long as {small:.2f} s (target 15)")
+    if peer:
+        print(f"  SUMO: {changing_lanes_in_sumo(10_000) / theirs:.1f} times as long")
