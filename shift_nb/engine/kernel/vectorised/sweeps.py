@@ -19,7 +19,7 @@ from shift_nb.engine.subset.types import NIL, Array, Vector
 
 # In the units of `Crowd.gain`: an instruction for a block; one for a lane that scalar code stands
 # in for; and a definition that is worked out on demand, and not in a pass.
-BLOCK_COST, DOUBT_COST, PULL_COST = 2, 2, 4
+BLOCK_COST, DOUBT_COST, PULL_COST = 2, 2, 24
 
 
 def run_all(k: Kernel, programs: Vector[Program]) -> bool:
