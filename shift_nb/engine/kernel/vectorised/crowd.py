@@ -25,7 +25,7 @@ from shift_nb.engine.subset.memory import push, resize, zero
 from shift_nb.engine.subset.types import NIL, Vector, inline
 
 # The gain is weighed after so many steps.
-WEIGHING_STEPS = 64
+WEIGHING_STEPS = 32
 MOST_PATIENCE = 1 << 20
 
 
@@ -103,8 +103,8 @@ def review(k: Kernel, members: int) -> None:
     crowd, gain = k.crowd, k.crowd.gain
     crowd.steps, crowd.review, crowd.gain = 0, WEIGHING_STEPS * members, 0
     if crowd.vectorised and gain < 0 and k.options.steps_before_tracing:
-        crowd.patience = min(MOST_PATIENCE, 4 * crowd.patience + 4)
-        crowd.review = k.options.steps_before_tracing * crowd.patience
+        crowd.patience = min(MOST_PATIENCE, 4 * crowd.patience + 8)
+        crowd.review = crowd.patience * max(crowd.review, k.options.steps_before_tracing)
         _stop(k)
     elif not crowd.vectorised and members >= k.options.least_crowd and not _suits_columns(k):
         _start(k)
