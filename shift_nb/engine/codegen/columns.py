@@ -143,46 +143,47 @@ def _member(info: ModelInfo, group: Group) -> Member:
     return code
 
 
-def _scan(info: ModelInfo, group: Group, inputs: list[str]) -> str:
-    """It fails if a guard has changed, or if only the records can tell."""
+def _compare_guards(code: Member, info: ModelInfo, group: Group) -> None:
+    """It fails if a guard has changed."""
+    if group.state.invariant:
+        raise Unsuitable
+    for i, transition in enumerate(group.transitions):
+        if transition.guard and info.dependence.pace(group, transition.guard):
+            code.compare_with_last(transition.guard, group.shape.results, i)
+
+
+def _write_sample(code: Member, info: ModelInfo, group: Group) -> None:
+    """A member's row of the recording."""
+    slots = info.sampled(group.shape)
+    code.emit(f"c, out = members[m], k.columns.sample.at({1 + len(slots)} * m)")
+    code.emit("out[0] = tick | c.id")
+    for j, slot in enumerate(slots, 1):
+        if slot.kind != "number":
+            raise Unsuitable
+        # A definition that is constant in this state has been settled.
+        varies = info.dependence.pace_of_read(group, slot, None)
+        value = code.read(slot, None) if varies else f"c.reals[{slot.offset}]"
+        code.emit(f"out.reals[{j}] = {value}")
+
+
+def _attempt(
+    write: Callable[[Member, ModelInfo, Group], None],
+    info: ModelInfo,
+    group: Group,
+    inputs: list[str],
+) -> Member:
+    """What `write` emits, with its inputs added; or code that fails, if that needs the records."""
     code = _member(info, group)
     code.inputs = inputs[:]
     try:
-        if group.state.invariant:
-            raise Unsuitable
-        for i, transition in enumerate(group.transitions):
-            if transition.guard and info.dependence.pace(group, transition.guard):
-                code.compare_with_last(transition.guard, group.shape.results, i)
+        write(code, info, group)
     except Unsuitable:
         code = Member(info, group)
         code.emit("failed = True")
     else:
         inputs[:] = code.inputs
     code.emit("return int(failed)")
-    return code.text(MEMBER)
-
-
-def _sample(info: ModelInfo, group: Group, inputs: list[str]) -> str:
-    """A member's row of the recording. It fails if only the records can tell."""
-    code, slots = _member(info, group), info.sampled(group.shape)
-    code.inputs = inputs[:]
-    code.emit(f"c, out = members[m], k.columns.sample.at({1 + len(slots)} * m)")
-    code.emit("out[0] = tick | c.id")
-    try:
-        for j, slot in enumerate(slots, 1):
-            if slot.kind != "number":
-                raise Unsuitable
-            # A definition that is constant in this state has been settled.
-            varies = info.dependence.pace_of_read(group, slot, None)
-            value = code.read(slot, None) if varies else f"c.reals[{slot.offset}]"
-            code.emit(f"out.reals[{j}] = {value}")
-    except Unsuitable:
-        code = Member(info, group)
-        code.emit("failed = True")
-    else:
-        inputs[:] = code.inputs
-    code.emit("return int(failed)")
-    return code.text(SAMPLE)
+    return code
 
 
 def _stages(info: ModelInfo, group: Group) -> Member:
@@ -201,8 +202,8 @@ def suits_columns(info: ModelInfo, group: Group) -> bool:
 def column_loops(info: ModelInfo, group: Group, inlined: Callable[[str], str]) -> str:
     """A function with a job for each `Stage`. `inlined` adds another, and gives its name."""
     code, slots = _stages(info, group), info.dependence.integrated(group)
-    scan = inlined(_scan(info, group, code.inputs))
-    sample = inlined(_sample(info, group, code.inputs))
+    scan = inlined(_attempt(_compare_guards, info, group, code.inputs).text(MEMBER))
+    sample = inlined(_attempt(_write_sample, info, group, code.inputs).text(SAMPLE))
     cells = [
         (f"c.reals[{slot.offset}]", f"rows.start[first + {j} * n + m]")
         for j, slot in enumerate(slots)

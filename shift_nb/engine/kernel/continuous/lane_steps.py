@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at
-from shift_nb.engine.kernel.evaluation.lanes import aligned, block_of, term_offset
+from shift_nb.engine.kernel.evaluation.lanes import (
+    aligned,
+    block_count,
+    block_of,
+    lanes_in,
+    term_offset,
+)
 from shift_nb.engine.kernel.solvers.rk4 import stage_time
 from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.vectorised import BLOCK, VECTOR, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import (
-    block_count,
-    lanes_in,
     list_doubts,
 )
 from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates

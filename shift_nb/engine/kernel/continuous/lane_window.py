@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, evaluate_at, rounding_of_sum, set_time
 from shift_nb.engine.kernel.continuous.lane_steps import step_lanes
-from shift_nb.engine.kernel.evaluation.lanes import block_of, term_offset
+from shift_nb.engine.kernel.evaluation.lanes import block_count, block_of, lanes_in, term_offset
 from shift_nb.engine.kernel.evaluation.paths import (
     change_at,
     drop_forecast,
@@ -19,7 +19,6 @@ from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.components import Component, Mode
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Program, Term
-from shift_nb.engine.kernel.vectorised.interpreter import block_count, lanes_in
 from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.types import Array, independent

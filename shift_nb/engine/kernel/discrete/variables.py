@@ -99,8 +99,9 @@ def store(k: Kernel, c: Component, variable: Variable, word: int) -> None:
     if variable.clock:
         clock_of(c, variable.offset).start = number_of(word)
         set_time(clock_of(c, variable.offset).origin, k.now)
-    if variable.integrated and integrated_index(c, variable) >= 0:
-        _store_integrated(k, c, integrated_index(c, variable), number_of(word))
+    j = integrated_index(c, variable) if variable.integrated else -1
+    if j >= 0:
+        _store_integrated(k, c, j, number_of(word))
 
 
 def _store_integrated(k: Kernel, c: Component, j: int, value: float) -> None:

@@ -22,6 +22,16 @@ def aligned(words: Vector[float]) -> Array[float]:
 
 
 @inline
+def lanes_in(program: Program, block: int) -> int:
+    return min(BLOCK, program.count - block * BLOCK)
+
+
+@inline
+def block_count(program: Program) -> int:
+    return (program.count + BLOCK - 1) >> BLOCK_BITS
+
+
+@inline
 def block_of(program: Program, row: int) -> Array[float]:
     return aligned(program.blocks).at((row >> BLOCK_BITS) * program.width * BLOCK)
 

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at
-from shift_nb.engine.kernel.evaluation.lanes import aligned, block_of, term_offset
+from shift_nb.engine.kernel.evaluation.lanes import (
+    aligned,
+    block_count,
+    block_of,
+    lanes_in,
+    term_offset,
+)
 from shift_nb.engine.kernel.evaluation.observers import begin_visit, forget_trends
 from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.location.margins import Course, course_of, is_far
 from shift_nb.engine.kernel.state.components import Mode
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Program, Term
-from shift_nb.engine.kernel.vectorised.interpreter import block_count, lanes_in, list_doubts
+from shift_nb.engine.kernel.vectorised.interpreter import list_doubts
 from shift_nb.engine.kernel.vectorised.sweeps import run_all, scatter
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import copy

@@ -126,9 +126,9 @@ def course(k: Kernel, j: int, noise: float) -> int:
     samples = k.crossings.samples
     a, b = samples[0].margins[j], samples[1].margins[j]
     c, d = samples[2].margins[j], samples[3].margins[j]
-    low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
     if is_far(a, b, c, d):
         return Course.CLEAR
+    low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
     band = noise_of(samples[0], samples[3], j) + noise
     if low >= -band and high - max(low, 0.0) <= band:
         return Course.CLEAR

@@ -14,7 +14,6 @@ from shift_nb.engine.kernel.evaluation.observers import (
     invalidate,
 )
 from shift_nb.engine.kernel.evaluation.paths import copy_to_records
-from shift_nb.engine.kernel.failure import halted
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.vectorised.retracing import needs_lanes, trace
@@ -65,7 +64,7 @@ def _stop(k: Kernel) -> None:
         k.store.populations[state.number].scalar_guards = False
 
 
-def trace_restored(k: Kernel) -> bool:
+def trace_restored(k: Kernel) -> None:
     """For a saved world, which has its observers but no lanes."""
     gain, mode = k.crowd.gain, begin_peeking(k)
     _start(k)
@@ -82,7 +81,6 @@ def trace_restored(k: Kernel) -> bool:
             observer.vectorised &= vectorised
     end_peeking(k, mode)
     k.crowd.gain = gain
-    return halted(k)
 
 
 def _suits_columns(k: Kernel) -> bool:

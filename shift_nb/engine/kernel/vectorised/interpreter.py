@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import read_elapsed, read_time
 from shift_nb.engine.kernel.evaluation.definitions import fetch
-from shift_nb.engine.kernel.evaluation.lanes import aligned, block_of
+from shift_nb.engine.kernel.evaluation.lanes import aligned, block_count, block_of, lanes_in
 from shift_nb.engine.kernel.evaluation.observers import cell_of
 from shift_nb.engine.kernel.failure import forgive, poll
 from shift_nb.engine.kernel.state.components import Cell, Component
@@ -12,7 +12,6 @@ from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Variable
 from shift_nb.engine.kernel.state.vectorised import (
     BLOCK,
-    BLOCK_BITS,
     VECTOR,
     Column,
     Lane,
@@ -23,16 +22,6 @@ from shift_nb.engine.kernel.vectorised.operations import apply, holds, is_check
 from shift_nb.engine.subset.arithmetic import finite
 from shift_nb.engine.subset.memory import copy, push, zero
 from shift_nb.engine.subset.types import Array, cold, independent, inline
-
-
-@inline
-def lanes_in(program: Program, block: int) -> int:
-    return min(BLOCK, program.count - block * BLOCK)
-
-
-@inline
-def block_count(program: Program) -> int:
-    return (program.count + BLOCK - 1) >> BLOCK_BITS
 
 
 @inline

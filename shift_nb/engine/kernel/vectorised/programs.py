@@ -6,6 +6,7 @@ from shift_nb.engine.kernel.evaluation.lanes import (
     PADDING,
     TABLE_SIZE,
     aligned,
+    block_count,
     block_of,
     row_of,
     term_offset,
@@ -181,7 +182,7 @@ def _reshape(k: Kernel, program: Program, rows: int, width: int) -> None:
     storage, capacity, old = blocks.storage, blocks.capacity, aligned(blocks)
     blocks.storage, blocks.capacity, program.width = NIL, 0, width
     resize(k, blocks, ((rows + BLOCK - 1) >> BLOCK_BITS) * BLOCK * width + PADDING)
-    for number in range((program.count + BLOCK - 1) >> BLOCK_BITS):
+    for number in range(block_count(program)):
         block = block_of(program, number * BLOCK)
         copy(block, old.at(number * old_width * BLOCK), old_width * BLOCK)
     if capacity:
@@ -217,7 +218,7 @@ def _unshare(k: Kernel, program: Program, constant: int, place: int) -> None:
     """The constant gets a column in each block."""
     old = program.constants[constant]
     program.constants[constant] = place
-    for number in range((program.count + BLOCK - 1) >> BLOCK_BITS):
+    for number in range(block_count(program)):
         column = block_of(program, number * BLOCK).at(place)
         copy(column, aligned(program.shared).at(-1 - old), BLOCK)
     for i in range(len(program.instructions)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.evaluation.definitions import fetch
-from shift_nb.engine.kernel.evaluation.lanes import row_of, term_offset
+from shift_nb.engine.kernel.evaluation.lanes import block_count, row_of, term_offset
 from shift_nb.engine.kernel.evaluation.observers import invalidate
 from shift_nb.engine.kernel.failure import halted
 from shift_nb.engine.kernel.state.components import Component, Mode
@@ -11,7 +11,6 @@ from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Lane, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import (
-    block_count,
     run_program,
 )
 from shift_nb.engine.subset.memory import resize

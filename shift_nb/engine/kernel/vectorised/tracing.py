@@ -168,8 +168,9 @@ def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
 
 def _read_integrated(k: Kernel, c: Component, variable: Variable) -> float:
     crowd, cell = k.crowd, cell_of(c, variable)
-    if c == crowd.tracer.owner and integrated_index(c, variable) >= 0:
-        return _add_node(k, Operation.OWN, integrated_index(c, variable), 0, cell.reals[0])
+    j = integrated_index(c, variable) if c == crowd.tracer.owner else -1
+    if j >= 0:
+        return _add_node(k, Operation.OWN, j, 0, cell.reals[0])
     state = k.variables[variable.number]
     if not (state.gathered_by_rates if crowd.tracer.owner else state.gathered):
         copy_to_records(k)
