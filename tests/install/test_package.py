@@ -1,6 +1,7 @@
 """The quick checks of the package. `make test-install` has those that need new environments."""
 
 import json
+import math
 import subprocess
 import sys
 import zipfile
@@ -72,6 +73,28 @@ def test_wheel_holds_every_source_and_data_file_and_the_lab_extension(wheel):
     assert files(ROOT / "shift_nb") <= files(wheel / "shift_nb")
     (extension,) = wheel.glob("*.data/data/share/jupyter/labextensions/shift_nb")
     assert files(extension) == files(ROOT / "labextension")
+
+
+@pytest.mark.parametrize(("processor", "optimised"), [("", True), ("generic", False)])
+def test_wheel_runs_a_stiff_model_without_compiling_the_kernel(wheel, processor, optimised):
+    code = """
+import json, os, sys
+os.environ["SHIFT_NB_CACHE"] = ""
+sys.path.insert(0, sys.argv[1])
+from shift_nb import World, compile_model
+from shift_nb.engine.llvm import build, jit
+assert build.__file__.startswith(sys.argv[1])
+jit.target(True)
+if sys.argv[2]:
+    jit._host = lambda: (sys.argv[2], "")
+build._assemble_part, build.PATIENCE = None, float("inf")
+model = compile_model(
+    "type T { output continuous number x := 1; flow default { x' = -x } } global T t := create(T);"
+)
+print(json.dumps([World(model, method="stiff").run(1).globals["t"].x, build.KERNEL.optimised]))
+"""
+    found = json.loads(python(code, str(wheel), processor, cwd=wheel))
+    assert found == [pytest.approx(math.exp(-1)), optimised]
 
 
 def test_course_is_copied_out_of_the_wheel(wheel, tmp_path):

@@ -1,7 +1,8 @@
 """Compiles the kernel, its implicit method, and the functions generated from a model.
 
 Code is first compiled plainly, so that a cell answers at once, and optimised when it has run for a
-while. The kernel and the large units are kept on disk, so that happens once on a machine.
+while. The kernel and the large units are kept on disk, so that happens once on a machine. For the
+kernel it has mostly happened already, when the package was built.
 """
 
 from __future__ import annotations
@@ -12,11 +13,12 @@ import threading
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 from shift_nb.engine.kernel.entries import ENTRIES, MODEL, model_scope
 from shift_nb.engine.llvm import object_cache
-from shift_nb.engine.llvm.jit import Code, assemble, publish
+from shift_nb.engine.llvm.jit import Code, assemble, publish, target
 from shift_nb.engine.llvm.translate import Module, symbol_of, types_of
 from shift_nb.engine.subset.types import Pointer
 
@@ -26,6 +28,32 @@ PATIENCE = 0.1
 WORTH_KEEPING = 3000
 
 _C_TYPES: dict[type, Any] = {float: ctypes.c_double, bool: ctypes.c_bool, type(None): None}
+
+
+def _functions_of(part: str) -> Sequence[Any]:
+    """The implicit method is a part of its own, since few models need it."""
+    if part == "kernel":
+        return ENTRIES
+    from shift_nb.engine.kernel.solvers.radau import attempt_radau
+
+    return [attempt_radau]
+
+
+def _part_key(part: str, optimised: bool) -> str:
+    return f"{part} {optimised} {target(optimised)}"
+
+
+def _assemble_part(part: str, optimised: bool) -> bytes:
+    return assemble(Module().text(_functions_of(part)), optimised)
+
+
+def precompile() -> None:
+    """Into the package. The plain code is for when that is used on another processor."""
+    machine_code = {}
+    for part, optimised in product(("kernel", "radau"), (False, True)):
+        key = _part_key(part, optimised)
+        machine_code[key] = object_cache.load(key) or _assemble_part(part, optimised)
+    object_cache.store_in_package(machine_code)
 
 
 class NativeKernel:
@@ -40,20 +68,21 @@ class NativeKernel:
         self._running = 0.0
         self.optimised = False
 
-    def _load(self, name: str, functions: Sequence[Any], optimised: bool) -> dict[str, int]:
-        machine_code = object_cache.load(f"{name} {optimised}")
+    def _load(self, part: str, optimised: bool) -> dict[str, int]:
+        key = _part_key(part, optimised)
+        machine_code = object_cache.load(key)
         if not machine_code:
-            machine_code = assemble(Module().text(functions), optimised)
-            object_cache.store(f"{name} {optimised}", machine_code)
-        self._loaded.append(Code(machine_code, map(symbol_of, functions)))
+            machine_code = _assemble_part(part, optimised)
+            object_cache.store(key, machine_code)
+        self._loaded.append(Code(machine_code, map(symbol_of, _functions_of(part))))
         return self._loaded[-1].addresses
 
     def start(self, optimised: bool = False) -> None:
         with self._lock:
             if self._addresses and (self.optimised or not optimised):
                 return
-            optimised = optimised or bool(object_cache.load("kernel True"))
-            self._addresses = self._load("kernel", ENTRIES, optimised)
+            optimised = optimised or bool(object_cache.load(_part_key("kernel", True)))
+            self._addresses = self._load("kernel", optimised)
             publish(self._addresses)
             self._callables, self.optimised = {}, optimised
 
@@ -75,11 +104,9 @@ class NativeKernel:
         return self._callables[function]
 
     def implicit_step(self) -> int:
-        from shift_nb.engine.kernel.solvers.radau import attempt_radau
-
         with self._lock:
             if self.optimised not in self._implicit:
-                [address] = self._load("radau", [attempt_radau], self.optimised).values()
+                [address] = self._load("radau", self.optimised).values()
                 self._implicit[self.optimised] = address
             return self._implicit[self.optimised]
 
@@ -88,7 +115,7 @@ KERNEL = NativeKernel()
 
 
 def _key(source: str, names: tuple[str, ...], optimised: bool) -> str:
-    return f"model {optimised} {names} {source}"
+    return f"model {optimised} {target(optimised)} {names} {source}"
 
 
 def is_kept(source: str, names: tuple[str, ...]) -> bool:

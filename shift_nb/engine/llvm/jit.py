@@ -20,8 +20,8 @@ _LOCK = threading.RLock()
 
 
 @cache
-def target() -> tuple[str, str, str]:
-    """What machine code depends on besides its text."""
+def _host() -> tuple[str, str]:
+    """Gets LLVM ready, and returns this processor's name and features."""
     with suppress(RuntimeError):  # newer versions refuse it, and need none
         llvm.initialize()
     llvm.initialize_native_target()
@@ -41,7 +41,14 @@ def target() -> tuple[str, str, str]:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    return llvm.get_host_cpu_name(), features, f"{llvmlite.__version__} {llvm.get_process_triple()}"
+    return llvm.get_host_cpu_name(), features
+
+
+def target(optimised: bool) -> tuple[str, str, str]:
+    """What machine code depends on besides its text. Plain code suits the processor's family."""
+    cpu, features = _host()
+    system = f"{llvmlite.__version__} {llvm.get_process_triple()}"
+    return (cpu, features, system) if optimised else ("", "", system)
 
 
 def publish(addresses: Mapping[str, int]) -> None:
@@ -50,10 +57,10 @@ def publish(addresses: Mapping[str, int]) -> None:
         llvm.add_symbol(symbol, address)
 
 
-def _machine(level: int) -> Any:
-    cpu, features, _ = target()
+def _machine(optimised: bool) -> Any:
+    cpu, features, _ = target(optimised)
     host = llvm.Target.from_default_triple()
-    return host.create_target_machine(cpu=cpu, features=features, opt=level, jit=True)
+    return host.create_target_machine(cpu=cpu, features=features, opt=int(optimised), jit=True)
 
 
 def _context() -> Any:
@@ -67,7 +74,7 @@ def assemble(text: str, optimised: bool) -> bytes:
     """An object file. Optimising takes ten times as long, and gives code three times as fast."""
     with (
         _LOCK,
-        _machine(int(optimised)) as machine,
+        _machine(optimised) as machine,
         _context() as context,
         llvm.parse_assembly(text, context) as module,
     ):
@@ -97,7 +104,7 @@ class Code:
     def __init__(self, object_file: bytes, symbols: Iterable[str]) -> None:
         with _LOCK:
             # An engine owns its target machine, so each needs a new one.
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(0))
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(False))
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
             self._engine.finalize_object()
             self.addresses: dict[str, int] = {
