@@ -48,8 +48,9 @@ class Zeno:
         if count <= limits.ZENO_ALONE + 2 * self.population:
             return
         crowd = max(self.population, min(population, self.population + NEWCOMERS))
-        ids = self.log.rows(count).id
-        most = max(np.bincount(ids - ids.min()).max(), run.creating - self.creating)
+        ids = self.log.ids(count)
+        ids -= ids.min()
+        most = max(np.bincount(ids).max(), run.creating - self.creating)
         alone = most > limits.ZENO_ALONE + 2 * self.population
         if alone or count > limits.ZENO_TOGETHER + limits.ZENO_ALLOWANCE * crowd:
             raise self._error(
@@ -71,7 +72,7 @@ class Zeno:
             shortest = max(shortest, limits.ZENO_INSTANTS * interval)
         if span > shortest and not stuck:
             return
-        recent = self.log.rows(limits.ZENO_INSTANTS).id
+        recent = self.log.ids(limits.ZENO_INSTANTS)
         if len(np.unique(recent)) > len(recent) // 4 and span > 0 and self.shrinking < 2:
             return  # a crowd that happens to switch at nearly the same time
         problem = f"the last {limits.ZENO_INSTANTS:,} events took only {span:.2g} s together"

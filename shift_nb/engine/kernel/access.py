@@ -57,6 +57,7 @@ def release_scratch(k: Kernel) -> None:
     if not k.grid.inside:
         discard_if_large(k, k.batch.work)
         discard_if_large(k, k.batch.members)
+    discard_if_large(k, k.dependencies.visits)
     _release_if_empty(k, k.dependencies.unsettled)
     _release_if_empty(k, k.crossings.unsearched)
     _release_if_empty(k, k.stepper.restarts)

@@ -17,6 +17,7 @@ from shift_nb.engine.kernel.discrete import (
 )
 from shift_nb.engine.kernel.evaluation import (
     definitions,
+    edges,
     neighbours,
     observers,
     paths,
@@ -53,7 +54,7 @@ FOR_PYTHON: list[Any] = [
     *(search.try_transition, listeners.list_listeners),
     *_public(revival),
     *(clusters.new_cluster, clusters.add_to_cluster, neighbours.new_index),
-    *(observers.new_observer, timers.set_timer),
+    *(observers.new_observer, edges.reserve_edges, timers.set_timer),
 ]
 FOR_MODELS: list[Any] = [
     *_public(reading, switches, python_calls),
@@ -63,12 +64,12 @@ FOR_MODELS: list[Any] = [
     *(neighbours.neighbours, grid.recheck, variables.set_rate, variables.keep, writes.add_write),
     *(creation.begin_creation, creation.finish_creations, creation.initialise, creation.draw),
     *(creation.take_arguments, creation.is_argument, creation.apply_now, states.connect),
-    *(access.census, observers.sign, definitions.note_value, columns.column_of, failure.forgive),
+    *(access.census, edges.sign, definitions.note_value, columns.column_of, failure.forgive),
     *(each for each in _public(tracing) if each.__name__.startswith("trace_")),
 ]
 # What the functions above that are copied into a model's code go on to call.
 BEHIND_INLINED: list[Any] = [
-    *(definitions.pull, paths.place, observers.track, switches.compare, memory.grow),
+    *(definitions.pull, paths.place, edges.track, switches.compare, memory.grow),
 ]
 ENTRIES: list[Any] = list(dict.fromkeys([*FOR_PYTHON, *FOR_MODELS, *BEHIND_INLINED]))
 MODEL = "model"  # the module of generated functions

@@ -13,12 +13,8 @@ from shift_nb.engine.kernel.evaluation.definitions import (
     fetch,
     fetch_last_good,
 )
-from shift_nb.engine.kernel.evaluation.observers import (
-    begin_visit,
-    cell_of,
-    visit_onwards,
-    visit_readers,
-)
+from shift_nb.engine.kernel.evaluation.observers import cell_of
+from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_onwards, visit_readers
 from shift_nb.engine.kernel.failure import forgive, request
 from shift_nb.engine.kernel.state.components import Component, List, ListCell
 from shift_nb.engine.kernel.state.continuous import Stage

@@ -31,14 +31,23 @@ class Log:
             chunks.add(Chunks(state.births)),
         )
 
-    def rows(self, last: int | None = None) -> LogRows:
+    def _parts(self, last: int | None) -> list[Words]:
+        """Tables of the last so many rows, with nothing copied."""
         found, wanted = [NONE], np.inf if last is None else last * LOG_WORDS
         for part in reversed(self.transitions.parts()):
             found.append(part[int(max(0, len(part) - wanted)) :])
             wanted -= len(found[-1])
             if not wanted:
                 break
-        time, group, both = np.concatenate(found[::-1]).reshape(-1, LOG_WORDS).T
+        return [part.reshape(-1, LOG_WORDS) for part in reversed(found)]
+
+    def ids(self, last: int) -> Words:
+        ids = np.concatenate([part[:, -1] for part in self._parts(last)])
+        ids >>= CODE_BITS
+        return ids
+
+    def rows(self, last: int | None = None) -> LogRows:
+        time, group, both = np.concatenate(self._parts(last)).T
         return LogRows(time.view(np.float64), group, both >> CODE_BITS, both & (1 << CODE_BITS) - 1)
 
     def birth_rows(self) -> Words:

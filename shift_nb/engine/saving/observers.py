@@ -10,10 +10,10 @@ from typing import Any
 
 from shift_nb.engine.faults import Site
 from shift_nb.engine.kernel.evaluation import neighbours
+from shift_nb.engine.kernel.evaluation.edges import edge_at, reserve_edges
 from shift_nb.engine.kernel.evaluation.observers import new_observer
 from shift_nb.engine.kernel.state.components import (
     Cell,
-    Chain,
     Component,
     Edge,
     ListCell,
@@ -30,6 +30,7 @@ OBSERVER = "dirty notified succeeded unheld untraced vectorised"
 WATCH = "stretch has_switches queued quick immediate"
 FLIPS = "quick returns time transitions"
 SLIDING = "crossing_time hold ambiguous"
+MOST_READS = 1 << 26
 
 
 def _indexes(sim: Simulation) -> Iterator[tuple[Component, str, SpatialIndex]]:
@@ -66,10 +67,16 @@ def _cells(sim: Simulation) -> list[Cell]:
     return found
 
 
-def _chain(edge: Edge, link: str) -> Iterator[Edge]:
+def _edges(observer: Observer) -> list[Edge]:
+    block = (edge_at(observer, i) for i in range(observer.capacity))
+    return [edge for edge in block if edge.observer]
+
+
+def _readers(cell: Cell) -> Iterator[Edge]:
+    edge = cell.readers
     while edge:
         yield edge
-        edge = getattr(edge, link)
+        edge = edge.next
 
 
 def _site_name(site: Site) -> str:
@@ -104,8 +111,8 @@ def _write_index(sim: Simulation, c: Component, name: str, index: SpatialIndex) 
 def write_observers(sim: Simulation) -> tuple[dict[str, Any], list[Timer]]:
     """With the timers of their watches."""
     k, observers = sim.k, _observers(sim)
-    chains = [list(_chain(observer.following, "following")) for observer in observers]
-    edges = {edge: i for i, edge in enumerate(edge for chain in chains for edge in chain)}
+    reads = list(map(_edges, observers))
+    edges = {edge: i for i, edge in enumerate(edge for each in reads for edge in each)}
     numbers = {int(observer): i for i, observer in enumerate(observers)}
     waiting = {
         "unsettled": k.dependencies.unsettled,
@@ -119,8 +126,8 @@ def write_observers(sim: Simulation) -> tuple[dict[str, Any], list[Timer]]:
             [name for name, cell in _definers(sim, c).items() if cell.definer]
             for c in k.store.everyone
         ],
-        "each": [_write_observer(sim, o, len(c)) for o, c in zip(observers, chains, strict=True)],
-        "readers": [[edges[edge] for edge in _chain(cell.readers, "next")] for cell in _cells(sim)],
+        "each": [_write_observer(sim, o, len(r)) for o, r in zip(observers, reads, strict=True)],
+        "readers": [[edges[edge] for edge in _readers(cell)] for cell in _cells(sim)],
         **{name: [numbers[o] for o in each if not o.retired] for name, each in waiting.items()},
     }
     return saved, [observer.watch.timer for observer in observers if observer.watch]
@@ -171,11 +178,13 @@ def _read_watch(
 def _read_edges(sim: Simulation, saved: dict[str, Any], observers: list[Observer]) -> None:
     edges: list[Edge] = []
     for observer, part in zip(observers, saved["each"], strict=True):
-        last: Chain = observer
-        for _ in range(part["reads"]):
-            edges.append(new(sim.k, Edge))
-            edges[-1].observer, last.following = observer, edges[-1]
-            last = edges[-1]
+        if not 0 <= part["reads"] < MOST_READS:
+            raise ValueError("an observer has an impossible number of reads")
+        if part["reads"] > observer.capacity:
+            sim.call(reserve_edges, sim.k, observer, part["reads"])
+        for i in range(part["reads"]):
+            edges.append(edge_at(observer, i))
+            edges[-1].observer = observer
     for cell, numbers in zip(_cells(sim), saved["readers"], strict=True):
         for edge in (edges[number] for number in reversed(numbers)):
             if edge.source:

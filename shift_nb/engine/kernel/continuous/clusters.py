@@ -18,12 +18,9 @@ from shift_nb.engine.kernel.continuous.batch import (
 )
 from shift_nb.engine.kernel.continuous.error_control import tolerance
 from shift_nb.engine.kernel.continuous.steps import longest_rk4_step, take_step
-from shift_nb.engine.kernel.evaluation.observers import (
-    begin_visit,
-    search_again,
-    visit_dependents_of_motion,
-)
+from shift_nb.engine.kernel.evaluation.observers import search_again
 from shift_nb.engine.kernel.evaluation.paths import change_at, drop_forecast, terms_of
+from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_dependents_of_motion
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.components import Component

@@ -15,7 +15,6 @@ from shift_nb.engine.kernel.evaluation.guards import withdraw_offers
 from shift_nb.engine.kernel.evaluation.lanes import drop_lanes
 from shift_nb.engine.kernel.evaluation.observers import (
     cell_of,
-    change_course,
     drop_sliding,
     invalidate,
     look_at,
@@ -24,6 +23,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
     touch,
 )
 from shift_nb.engine.kernel.evaluation.paths import drop_paths, place, restart
+from shift_nb.engine.kernel.evaluation.readers import change_course
 from shift_nb.engine.kernel.recording import announce
 from shift_nb.engine.kernel.state.components import Component, Observer, Time
 from shift_nb.engine.kernel.state.continuous import Motion

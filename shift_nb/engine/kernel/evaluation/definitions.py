@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at, instant_at, read_clock
+from shift_nb.engine.kernel.evaluation.edges import track
 from shift_nb.engine.kernel.evaluation.observers import (
     begin_settling,
     cell_of,
     end_settling,
     new_observer,
-    track,
 )
 from shift_nb.engine.kernel.evaluation.paths import place
 from shift_nb.engine.kernel.failure import cut_short, fail, forgive, poll
@@ -57,7 +57,7 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
     if not routine:
         cell.stamp = FOREVER
         return False
-    mode, outer, reroutings = Mode.FREE, evaluation.cursor, k.dependencies.reroutings
+    mode, outer, reroutings = Mode.FREE, evaluation.reads, k.dependencies.reroutings
     clean = bool(observer) and not observer.dirty
     if evaluation.mode == Mode.SETTLE:
         if not observer:

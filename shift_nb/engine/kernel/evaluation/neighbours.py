@@ -8,6 +8,7 @@ moves on wakes only those who looked into its old cell or its new one.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.evaluation.definitions import fetch, fetch_for
+from shift_nb.engine.kernel.evaluation.edges import sign, track
 from shift_nb.engine.kernel.evaluation.observers import (
     begin_settling,
     cell_of,
@@ -16,8 +17,6 @@ from shift_nb.engine.kernel.evaluation.observers import (
     notify_readers,
     propagate,
     retire,
-    sign,
-    track,
 )
 from shift_nb.engine.kernel.evaluation.switches import held_floor
 from shift_nb.engine.kernel.failure import cut_short, forgive, poll

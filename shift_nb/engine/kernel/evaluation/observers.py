@@ -7,15 +7,13 @@ known from the model. A change makes the readers *dirty*, and they are settled a
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.evaluation.edges import delete_edges, drop_edges_from
 from shift_nb.engine.kernel.evaluation.lanes import drop_lanes
-from shift_nb.engine.kernel.evaluation.paths import restart
 from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.state.components import (
     Cell,
-    Chain,
     Component,
     Definer,
-    Edge,
     Entry,
     GuardsObserver,
     Observer,
@@ -24,7 +22,7 @@ from shift_nb.engine.kernel.state.continuous import Watch
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Role, Routine, Variable
 from shift_nb.engine.subset.memory import allocate_zeroed, deallocate, delete, discard, new, push
-from shift_nb.engine.subset.types import NIL, Pointer, cold, inline
+from shift_nb.engine.subset.types import NIL, inline
 
 OBSERVER_WORDS, DEFINER_WORDS = Observer.word_count, Definer.word_count
 GUARDS_WORDS = GuardsObserver.word_count
@@ -48,59 +46,6 @@ def new_observer(k: Kernel, routine: Routine, owner: Component) -> Observer:
     return observer
 
 
-def track(k: Kernel, observer: Observer, cell: Cell) -> None:
-    """Note a read. Mostly it is the same as last time, and that is cheap."""
-    edge = k.evaluation.cursor.following
-    if edge and edge.source == cell:
-        k.evaluation.cursor = edge
-    else:
-        track_anew(k, observer, cell)
-
-
-@inline
-def sign(k: Kernel, cell: Pointer) -> None:
-    """Hash a read that depends on a branch. While the hash stays, so do the guards' reads."""
-    k.evaluation.signature = (61 * k.evaluation.signature + cell) & ((1 << 56) - 1)
-
-
-@inline
-def _unlink(edge: Edge) -> None:
-    if edge.source:
-        if edge.next:
-            edge.next.previous = edge.previous
-        if edge.previous:
-            edge.previous.next = edge.next
-        else:
-            edge.source.readers = edge.next
-
-
-@cold
-def track_anew(k: Kernel, observer: Observer, cell: Cell) -> None:
-    edge = k.evaluation.cursor.following
-    k.dependencies.reroutings += 1
-    if edge:
-        _unlink(edge)
-    else:
-        edge = new(k, Edge)
-        edge.observer, k.evaluation.cursor.following = observer, edge
-    edge.source, edge.previous, edge.next = cell, NIL, cell.readers
-    if cell.readers:
-        cell.readers.previous = edge
-    cell.readers = edge
-    k.evaluation.cursor = edge
-
-
-def _drop_reads_after(k: Kernel, last: Chain) -> None:
-    edge = last.following
-    last.following = NIL
-    k.dependencies.reroutings += 1
-    while edge:
-        _unlink(edge)
-        following = edge.following
-        delete(k, edge)
-        edge = following
-
-
 @inline
 def forget_trends(watch: Watch) -> None:
     if watch.trends:
@@ -115,12 +60,12 @@ def trace_again(k: Kernel, observer: Observer) -> None:
 
 
 @inline
-def begin_settling(k: Kernel, observer: Observer) -> Chain:
+def begin_settling(k: Kernel, observer: Observer) -> int:
     """Returns what `end_settling` needs, since another may be in the middle of it."""
-    outer = k.evaluation.cursor
+    outer = k.evaluation.reads
     if k.crowd.vectorised and (observer.dirty or observer.unheld):
         trace_again(k, observer)
-    k.evaluation.cursor = observer
+    k.evaluation.reads = 0
     observer.dirty, observer.notified = False, False
     if observer.routine.watched and not observer.watch:
         observer.watch = new(k, Watch)
@@ -134,10 +79,9 @@ def begin_settling(k: Kernel, observer: Observer) -> Chain:
 
 
 @inline
-def end_settling(k: Kernel, observer: Observer, outer: Chain) -> None:
-    if k.evaluation.cursor.following:
-        _drop_reads_after(k, k.evaluation.cursor)
-    k.evaluation.cursor = outer
+def end_settling(k: Kernel, observer: Observer, outer: int) -> None:
+    drop_edges_from(k, observer, k.evaluation.reads)
+    k.evaluation.reads = outer
     if observer.watch:
         if observer.watch.has_switches:
             search_again(k, observer)
@@ -229,7 +173,7 @@ def invalidate(k: Kernel, observer: Observer) -> None:
 
 def retire(k: Kernel, observer: Observer) -> None:
     """It may still be in some list of work, so it is freed only when those are empty."""
-    _drop_reads_after(k, observer)
+    delete_edges(k, observer)
     drop_lanes(k, observer)
     observer.retired = True
     watch = observer.watch
@@ -271,69 +215,3 @@ def free_retired(k: Kernel) -> None:
             deallocate(k, observer, _size_of(observer.routine.role))
         else:
             delete(k, Entry(observer))
-
-
-@inline
-def begin_visit(k: Kernel) -> None:
-    k.dependencies.visit += 1
-    k.dependencies.found.clear()
-
-
-@inline
-def _visit(k: Kernel, observer: Observer, origin: Component, only_rates: bool) -> None:
-    dependencies = k.dependencies
-    if not observer or (only_rates and not observer.routine.feeds_rates):
-        return
-    if observer.visited != dependencies.visit:
-        observer.visited, observer.reached_from = dependencies.visit, origin
-        push(k, dependencies.found, observer)
-    elif only_rates and observer.reached_from != origin:
-        push(k, dependencies.met, observer.reached_from)
-
-
-def visit_readers(
-    k: Kernel, c: Component, variable: Variable, origin: Component, only_rates: bool
-) -> None:
-    readers = c.state.readers[variable.index]
-    if readers.guards:
-        _visit(k, c.guards, origin, only_rates)
-    if readers.rates:
-        _visit(k, c.rates, origin, only_rates)
-    for defined in readers.definitions:
-        _visit(k, cell_of(c, defined).definer, origin, only_rates)
-    for word in readers.connections:
-        _visit(k, Observer(c.words[word]), origin, only_rates)
-    if variable.shared:
-        for crowd in range(2):
-            edge = (k.variables[variable.number].anyone if crowd else cell_of(c, variable)).readers
-            while edge:
-                _visit(k, edge.observer, origin, only_rates)
-                edge = edge.next
-
-
-def visit_onwards(k: Kernel, first: int, origin: Component, only_rates: bool) -> None:
-    """Add to `found` whatever depends on the definitions in it, from `first` on."""
-    found = k.dependencies.found
-    while first < len(found):
-        observer = found[first]
-        if observer.routine.role == Role.DEFINITION:
-            visit_readers(k, observer.target, observer.routine.variable, origin, only_rates)
-        first += 1
-
-
-def visit_dependents_of_motion(k: Kernel, c: Component, only_rates: bool) -> None:
-    first = len(k.dependencies.found)
-    for variable in c.state.integrated:
-        visit_readers(k, c, variable, c, only_rates)
-    visit_onwards(k, first, c, only_rates)
-
-
-def change_course(k: Kernel, c: Component, variable: Variable) -> None:
-    """The variable keeps its value, but will not go on as its readers expect."""
-    begin_visit(k)
-    visit_readers(k, c, variable, c, False)
-    visit_onwards(k, 0, c, False)
-    for observer in k.dependencies.found:
-        search_again(k, observer)
-        if observer.routine.role == Role.RATES:
-            restart(k, observer.owner)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.evaluation.definitions import pull
-from shift_nb.engine.kernel.evaluation.observers import track
+from shift_nb.engine.kernel.evaluation.edges import track
 from shift_nb.engine.kernel.evaluation.paths import place
 from shift_nb.engine.kernel.state.components import Cell, Component, Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel

@@ -10,7 +10,8 @@ from shift_nb.engine.kernel.evaluation.lanes import (
     lanes_in,
     term_offset,
 )
-from shift_nb.engine.kernel.evaluation.observers import begin_visit, forget_trends
+from shift_nb.engine.kernel.evaluation.observers import forget_trends
+from shift_nb.engine.kernel.evaluation.readers import begin_visit, is_visited, note_visit
 from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.location.margins import Course, course_of, is_far
 from shift_nb.engine.kernel.state.components import Mode
@@ -86,10 +87,10 @@ def screen_lanes(k: Kernel, limit: float) -> bool:
         for program in k.crowd.checks:
             _take_in_sample(k, program, third)
         for lane in k.crowd.doubted:
-            lane.observer.visited = k.dependencies.visit
+            note_visit(k, lane.observer, lane.observer.owner)
     for observer in unsearched:
         traced = observer.vectorised and not (observer.dirty or observer.retired)
-        if traced and observer.watch.position and observer.visited != k.dependencies.visit:
+        if traced and observer.watch.position and not is_visited(k, observer):
             observer.watch.queued = False
             forget_trends(observer.watch)
             cancel(k, observer.watch.timer)

@@ -96,20 +96,16 @@ class List(Struct):
     table_size: int
 
 
-class Chain(Struct):
-    following: Edge
-
-
-class Edge(Chain):
-    """An observer has read a cell. It is in the observer's chain, and in the cell's readers."""
+class Edge(Struct):
+    """An observer has read a cell."""
 
     source: Cell  # nil once the observer has been told of a change
-    observer: Observer
-    previous: Edge
+    observer: Observer  # nil if the edge is not in use
+    previous: Edge  # among the cell's readers
     next: Edge
 
 
-class Observer(Chain):
+class Observer(Struct):
     """A routine of one component, with what it read when it was last settled."""
 
     routine: Routine
@@ -117,8 +113,9 @@ class Observer(Chain):
     target: Component  # whose variable it defines
     watch: Watch
     lanes: Lane
-    visited: int
-    reached_from: Component
+    edges: Array[int]  # a block of them
+    capacity: Small  # of that block, in edges
+    visit: Small  # its row among the visits, if that row names it
     dirty: bool  # it must be settled again
     notified: bool  # its readers know that
     succeeded: bool  # at some time

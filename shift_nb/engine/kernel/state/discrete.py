@@ -202,6 +202,13 @@ class VariableState(Struct):
     fetched: bool  # from a chain of like components
 
 
+class Visit(Struct):
+    """A search for the readers of some component has come to an observer."""
+
+    observer: Observer
+    origin: Component
+
+
 class Dependencies(Struct):
     changed: Vector[Observer]  # definitions whose readers are still to be told
     unsettled: Vector[Observer]
@@ -209,5 +216,5 @@ class Dependencies(Struct):
     retired: Vector[Observer]
     found: Vector[Observer]
     met: Vector[Component]
-    visit: int
+    visits: Rows[Visit]
     reroutings: int  # counts the reads that have differed from the time before

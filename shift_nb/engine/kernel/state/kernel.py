@@ -5,7 +5,6 @@ from __future__ import annotations
 from enum import IntEnum
 
 from shift_nb.engine.kernel.state.components import (
-    Chain,
     Component,
     Entry,
     List,
@@ -93,7 +92,7 @@ class Evaluation(Struct):
     epoch: int  # definitions are worked out once in each
     placement: int  # the same for integrated variables
     mode: Mode  # SETTLE at the present instant; otherwise for the definitions that are read
-    cursor: Chain  # the last read of the observer that is being settled
+    reads: int  # so far, by the observer that is being settled
     depth: int
     pulls: int  # how many definitions have been worked out on demand
     signature: int  # of the guards in hand

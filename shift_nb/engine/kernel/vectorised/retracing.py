@@ -15,12 +15,8 @@ from shift_nb.engine.kernel.evaluation.lanes import (
     term_offset,
     values_of,
 )
-from shift_nb.engine.kernel.evaluation.observers import (
-    begin_visit,
-    visit_onwards,
-    visit_readers,
-)
 from shift_nb.engine.kernel.evaluation.paths import place
+from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_onwards, visit_readers
 from shift_nb.engine.kernel.failure import forgive, halted, poll
 from shift_nb.engine.kernel.state.components import Mode, Observer, Result
 from shift_nb.engine.kernel.state.kernel import Kernel
