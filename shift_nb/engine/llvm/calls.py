@@ -157,6 +157,14 @@ class Calls(Expressions):
             case "copy", [into, source, words]:
                 source = self.convert(source, Pointer)
                 return self._block_operation("memmove.p0.p0", into, str(source), words)
+            case "prefetch", [address]:
+                symbol = "@llvm.prefetch.p0"
+                self.shared.declarations[symbol] = f"declare void {symbol}(ptr, i32, i32, i32)"
+                # For reading, into the second cache, as data.
+                self.lines.append(
+                    f"call void {symbol}({self.convert(address, Pointer)}, i32 0, i32 2, i32 1)"
+                )
+                return NOTHING
             case "foreign", [address, *numbers]:
                 pointer = self.emit(f"inttoptr {self._int(address)} to ptr", Pointer)
                 return self._call(pointer.text, [self.convert(x, float) for x in numbers], float)

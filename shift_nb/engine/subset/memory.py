@@ -168,6 +168,10 @@ def copy(into: Pointer, source: Pointer, words: int) -> None:
     ctypes.memmove(into, source, 8 * words)
 
 
+def prefetch(address: Pointer) -> None:
+    """Have the processor begin to load it. This changes nothing, and any address will do."""
+
+
 def word_of(number: float) -> int:
     """The bits of a float."""
     word: int = struct.unpack("q", struct.pack("d", number))[0]

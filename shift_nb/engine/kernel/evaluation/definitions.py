@@ -10,7 +10,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
     end_settling,
     new_observer,
 )
-from shift_nb.engine.kernel.evaluation.paths import place
+from shift_nb.engine.kernel.evaluation.paths import is_displaced, place
 from shift_nb.engine.kernel.failure import cut_short, fail, forgive, poll
 from shift_nb.engine.kernel.state.components import (
     Cell,
@@ -156,7 +156,7 @@ def store_list(k: Kernel, cell: Cell, items: List) -> None:
 def fetch(k: Kernel, c: Component, variable: Variable) -> bool:
     """Bring any variable up to date, as generated code does for the ones that it reads."""
     cell = cell_of(c, variable)
-    if variable.integrated and c.placed != k.evaluation.placement and place(k, c):
+    if variable.integrated and is_displaced(k, c, variable.number) and place(k, c):
         return True
     if variable.clock:
         read_clock(k, c, variable.offset)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.state.components import Cell, Edge, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.subset.memory import allocate_zeroed, deallocate
-from shift_nb.engine.subset.types import NIL, Pointer, cold, inline
+from shift_nb.engine.subset.memory import allocate_zeroed, deallocate, prefetch
+from shift_nb.engine.subset.types import NIL, Pointer, Vector, cold, inline
 
 EDGE_WORDS = Edge.word_count
 
@@ -17,6 +17,19 @@ EDGE_WORDS = Edge.word_count
 @inline
 def edge_at(observer: Observer, index: int) -> Edge:
     return Edge(observer.edges.at(EDGE_WORDS * index))
+
+
+@inline
+def prefetch_after(observers: Vector[Observer], index: int) -> None:
+    """For a loop over observers that are too many for the cache. Each step leads to the next."""
+    if index + 3 < len(observers):
+        prefetch(observers[index + 3])
+        prefetch(observers[index + 2].edges)
+        following = observers[index + 1]
+        prefetch(following.owner)
+        prefetch(following.lanes)
+        for i in range(following.capacity):
+            prefetch(edge_at(following, i).source)
 
 
 def track(k: Kernel, observer: Observer, cell: Cell) -> None:

@@ -51,6 +51,16 @@ def integrated_index(c: Component, variable: Variable) -> int:
     return -1
 
 
+@inline
+def is_displaced(k: Kernel, c: Component, variable: int) -> bool:
+    """Whether the record's value of an integrated variable, given by its number, may be old.
+
+    Lanes that hold the values keep the records up to date with those that other lanes gather.
+    """
+    scattered = k.crowd.holds_values and k.variables[variable].gathered_by_rates
+    return not scattered and c.placed != k.evaluation.placement
+
+
 def place(k: Kernel, c: Component) -> bool:
     """Set the integrated variables for the time of the evaluation."""
     evaluation, motion = k.evaluation, c.motion

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.evaluation.definitions import pull
 from shift_nb.engine.kernel.evaluation.edges import track
-from shift_nb.engine.kernel.evaluation.paths import place
+from shift_nb.engine.kernel.evaluation.paths import is_displaced, place
 from shift_nb.engine.kernel.state.components import Cell, Component, Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.subset.types import inline
@@ -29,9 +29,8 @@ def cannot_place(k: Kernel, c: Component) -> bool:
 
 @inline
 def place_on_grid(k: Kernel, c: Component, variable: int) -> None:
-    """There, records hold their own values; or in a vectorised crowd, those that lanes gather."""
-    stale = k.crowd.holds_values and not k.variables[variable].gathered_by_rates
-    if stale and c.placed != k.evaluation.placement:
+    """There, records hold their own values, unless the crowd is vectorised."""
+    if k.crowd.holds_values and is_displaced(k, c, variable):
         place(k, c)
 
 

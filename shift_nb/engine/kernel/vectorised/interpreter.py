@@ -14,13 +14,14 @@ from shift_nb.engine.kernel.state.vectorised import (
     BLOCK,
     VECTOR,
     Column,
+    Instruction,
     Lane,
     Operation,
     Program,
 )
 from shift_nb.engine.kernel.vectorised.operations import apply, holds, is_check
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.memory import copy, push, zero
+from shift_nb.engine.subset.memory import copy, prefetch, push, zero
 from shift_nb.engine.subset.types import Array, cold, independent, inline
 
 
@@ -112,12 +113,38 @@ def _store(k: Kernel, cells: Array[int], values: Array[float], doubts: Array[int
             Cell(cells[i]).reals[0], Cell(cells[i]).stamp = values[i], k.evaluation.epoch
 
 
-def _run_block(k: Kernel, program: Program, block: Array[float], n: int) -> None:
-    shared = aligned(program.shared)
+@inline
+def _prefetch_column(column: Array[float]) -> None:
+    for line in range(BLOCK // VECTOR):
+        prefetch(column.at(line * VECTOR))
+
+
+@inline
+def _prefetch_operands(each: Instruction, following: Array[float], stride: int) -> None:
+    """For the next block. A large crowd outgrows the cache, and its columns are read in an order
+    that the processor cannot foresee.
+    """
+    if each.operation == Operation.GATHER and each.left >= 0:
+        _prefetch_column(following.at(stride + each.left))
+        for i in range(BLOCK):
+            prefetch(Cell(following.words[each.left + i]))
+        return
+    if each.left >= 0:
+        _prefetch_column(following.at(each.left))
+    if each.right >= 0 and each.right != each.left:
+        _prefetch_column(following.at(each.right))
+    if each.result >= 0:
+        _prefetch_column(following.at(each.result))
+
+
+def _run_block(k: Kernel, program: Program, block: Array[float], n: int, last: bool) -> None:
+    shared, stride = aligned(program.shared), program.width * BLOCK
     if program.state:
         copy(shared, block.at(Column.STALE * BLOCK), BLOCK)
     for number in range(len(program.instructions)):
         each = program.instructions[number]
+        if not last:
+            _prefetch_operands(each, block.at(stride), stride)
         a = block.at(each.left) if each.left >= 0 else shared.at(-1 - each.left)
         b = block.at(each.right) if each.right >= 0 else shared.at(-1 - each.right)
         out = block.at(each.result) if each.result >= 0 else shared.at(-1 - each.result)
@@ -157,6 +184,6 @@ def list_doubts(k: Kernel, program: Program, block: Array[float], n: int) -> Non
 def run_program(k: Kernel, program: Program) -> bool:
     for number in range(block_count(program)):
         block, n = block_of(program, number * BLOCK), lanes_in(program, number)
-        _run_block(k, program, block, n)
+        _run_block(k, program, block, n, number + 1 == block_count(program))
         list_doubts(k, program, block, n)
     return poll(k, (program.count >> 3) * len(program.instructions) + 8)

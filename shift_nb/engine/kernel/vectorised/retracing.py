@@ -7,6 +7,7 @@ traced again.
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.evaluation.edges import prefetch_after
 from shift_nb.engine.kernel.evaluation.guards import result_of
 from shift_nb.engine.kernel.evaluation.lanes import (
     delete_lanes,
@@ -37,6 +38,8 @@ from shift_nb.engine.subset.types import NIL, inline
 
 # What a trace and each of its nodes cost, in the units of `Crowd.gain`.
 TRACE, TRACED_NODE = 50, 5
+# A lane takes in further guards until its trace is longer than this.
+SHARED_NODES = 40
 
 
 def _finish(k: Kernel, observer: Observer) -> bool:
@@ -67,16 +70,23 @@ def _trace_rates(k: Kernel, observer: Observer) -> bool:
 
 
 def _trace_guards(k: Kernel, observer: Observer) -> bool:
-    """Each has a lane of its own, or the programs would be as many as their courses multiplied."""
+    """Short ones share a lane, and so their reads. If all did, the programs would be as many as
+    their courses multiplied.
+    """
     c, population = observer.owner, k.store.populations[observer.owner.state.number]
-    for test in c.state.varying_tests:
-        begin_trace(k, NIL)
-        possible = bool(test.tracer) and not population.scalar_guards
-        result = test.tracer(k, c, NIL, Mode.FREE, NIL) if possible else Result.FAILED
-        if result == Result.FAILED or result != result_of(c, test) or not _finish(k, observer):
-            population.scalar_guards = k.options.synchronous
-            return False
-    return True
+    tests, traced = c.state.varying_tests, not population.scalar_guards
+    begin_trace(k, NIL)
+    for i in range(len(tests)):
+        test = tests[i]
+        traced = traced and bool(test.tracer)
+        result = test.tracer(k, c, NIL, Mode.FREE, NIL) if traced else Result.FAILED
+        traced = result != Result.FAILED and result == result_of(c, test)
+        if traced and (i == len(tests) - 1 or len(k.crowd.tracer.nodes) > SHARED_NODES):
+            traced = _finish(k, observer)
+            begin_trace(k, NIL)
+    if not traced:
+        population.scalar_guards = k.options.synchronous
+    return traced
 
 
 def _trace_definition(k: Kernel, observer: Observer) -> bool:
@@ -135,6 +145,7 @@ def trace_settled(k: Kernel) -> bool:
     _doubt_readers(k)
     while done < len(untraced):
         observer = untraced[done]
+        prefetch_after(untraced, done)
         if not observer.retired and needs_lanes(k, observer):
             if lacks_tracers(k, observer.owner.state.type) or poll(k, 100):
                 return True

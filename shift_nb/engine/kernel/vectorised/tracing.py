@@ -146,8 +146,9 @@ def trace_read(k: Kernel, c: Component, number: int) -> int:
 def _read_anew(k: Kernel, c: Component, variable: Variable) -> int:
     cell, routine, owner = cell_of(c, variable), Routine(0), c
     if variable.computed:
-        routine = cell.definer.routine if cell.definer else c.state.definitions[variable.index]
-        owner = cell.definer.owner if cell.definer else c
+        routine = c.state.definitions[variable.index]
+        if not routine and cell.definer:
+            routine, owner = cell.definer.routine, cell.definer.owner
     defined = bool(routine) and routine.varying
     if defined and follow_definition(k, owner, routine):
         return k.crowd.tracer.output.words[0]
