@@ -119,3 +119,43 @@ def test_a_thinned_recording_gives_all_three_the_same_times():
     assert 10 < len(sizes) < 2000
     assert counts.iloc[: len(sizes)].to_dict() == sizes.to_dict()
     assert list(world.trace("globals", jumps=False).time) == list(sizes.index)
+
+
+# Each reader turns to another variable at t = 0.6, with no transition, and that jumps at t = 1.
+BRANCHING = compile_model("""
+global number last := 5;
+type Signal {
+  output number level; continuous number twice;
+  discrete waiting { twice = 2 * level }, done { twice = 2 * level };
+  transition waiting -> done when time >= 1 do { level +:= 10; last := 9 };
+}
+type Still { output number level := 1; }
+type Meter { input continuous number shown; }
+type Direct { output continuous number y;
+  flow default { y = if time < 0.6 then level(early) else level(late) }; }
+type Derived { output continuous number y;
+  flow default { y = if time < 0.6 then level(early) else twice(late) }; }
+type Integrating { output continuous number x, y;
+  flow default { x' = y - x; y = if time < 0.6 then level(early) else level(late) }; }
+type Plain { output continuous number y; flow default { y = if time < 0.6 then 0 else last }; }
+type Follower { output continuous number y; flow default { y = y(direct) + 1 }; }
+type Wiring { setup connect { shown(meter) <- if time < 0.6 then level(early) else level(late) }; }
+global Still early := create(Still); Signal late := create(Signal, level := 3);
+global Meter meter := create(Meter); Direct direct := create(Direct);
+global Derived derived := create(Derived); Integrating integrating := create(Integrating);
+global Follower follower := create(Follower); Wiring wiring := create(Wiring);
+global Plain plain := create(Plain);
+""")
+
+
+@pytest.mark.parametrize("events", ["grid", "locate"])
+@pytest.mark.parametrize("method", ["rk4", "auto"])
+def test_a_definition_that_has_changed_branch_shows_its_jump(method, events):
+    world = World(BRANCHING, method=method, events=events, dt=0.25).run(2)
+    expected = {
+        **{("Direct", "y"): [3, 13], ("Derived", "y"): [6, 26], ("Integrating", "y"): [3, 13]},
+        **{("Follower", "y"): [4, 14], ("Meter", "shown"): [3, 13], ("Plain", "y"): [5, 9]},
+    }
+    for (kind, variable), sides in expected.items():
+        assert world.trace(kind).query("time == 1")[variable].tolist() == sides
+        assert world.trace(kind, jumps=False).query("time == 1")[variable].tolist() == sides[1:]

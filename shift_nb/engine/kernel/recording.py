@@ -6,7 +6,7 @@ the side, the id, the state and every variable. Links are written as ids, and li
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import time_of_steps
+from shift_nb.engine.kernel.clock import instant_at, time_of_steps
 from shift_nb.engine.kernel.evaluation.definitions import (
     begin_peeking,
     end_peeking,
@@ -145,10 +145,41 @@ def _capture_dependents(k: Kernel, c: Component, variable: Variable) -> None:
     capture(k, c)
     begin_visit(k)
     visit_readers(k, c, variable, c, False)
-    visit_onwards(k, 0, c, False)
+    hidden_readers = _capture_visited(k) or variable.read_in_branch
+    if hidden_readers and k.options.recording and not k.recorder.branching_captured:
+        _capture_branching(k)
+
+
+def _capture_visited(k: Kernel) -> bool:
+    """And whatever depends on them. Returns whether one of them is read in a branch."""
+    read_in_branch = False
+    visit_onwards(k, 0, NIL, False)
     for observer in k.dependencies.found:
-        if observer.routine.role == Role.DEFINITION or observer.routine.role == Role.RATES:
+        role = observer.routine.role
+        if role == Role.DEFINITION or role == Role.RATES:
             capture(k, observer.target)
+        read_in_branch |= role == Role.DEFINITION and observer.routine.variable.read_in_branch
+    return read_in_branch
+
+
+def _capture_branching(k: Kernel) -> None:
+    """A definition that has changed branch unseen is not yet among its new cells' readers.
+
+    With located events only a sample's instant is worth the look at all such definitions.
+    """
+    since_sample = k.now.high - time_of_steps(k, float(k.recorder.tick - 1) * k.recorder.every)
+    if k.options.locating and since_sample > instant_at(k, k.now.high):
+        return
+    k.recorder.branching_captured = True
+    begin_visit(k)
+    for state in k.model.states:
+        members = k.store.populations[state.number].members
+        for i in range(len(state.type.variables) if len(members) else 0):
+            variable = state.type.variables[i]
+            for m in range(len(members) if variable.branching else 0):
+                capture(k, members[m])
+                visit_readers(k, members[m], variable, members[m], False)
+    _capture_visited(k)
 
 
 def _write_jump(k: Kernel, table: Table, side: int, values: Array[int], count: int) -> None:
@@ -189,7 +220,7 @@ def close_jumps(k: Kernel) -> None:
     recorder.before.clear()
     discard_if_large(k, recorder.captures)
     discard_if_large(k, recorder.before)
-    recorder.changed = False
+    recorder.changed, recorder.branching_captured = False, False
 
 
 @inline
