@@ -27,7 +27,6 @@ class Reads(Source):
         self.own_reads: set[Slot] = set()
         self.noted: list[Slot] = []
         self.reads_by_branch = False  # which cells it reads can change as time passes
-        self.branch_reads: set[Slot] = set()  # the variables of those cells
         self.in_branch = False  # whether this line is reached can
         self.signs = False  # such reads go into the observer's signature
         self.flows = info.dependence.flowing(group)
@@ -67,7 +66,6 @@ class Reads(Source):
             self.noted.append(slot)
             if self.in_branch or (link and self.flows.changes(link)):
                 self.reads_by_branch = True
-                self.branch_reads.add(slot)
                 if self.signs:
                     self.emit(f"sign(k, {holder}.words.at({slot.offset}))")
 

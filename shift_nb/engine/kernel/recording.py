@@ -142,43 +142,42 @@ def announce(k: Kernel, c: Component, variable: Variable) -> None:
 
 
 def _capture_dependents(k: Kernel, c: Component, variable: Variable) -> None:
+    if k.options.recording and not k.recorder.branches_followed:
+        k.recorder.branches_followed = True
+        last_sample = time_of_steps(k, float(k.recorder.tick - 1) * k.recorder.every)
+        if k.now.high - last_sample <= instant_at(k, k.now.high):
+            _follow_branches(k)
     capture(k, c)
     begin_visit(k)
     visit_readers(k, c, variable, c, False)
-    hidden_readers = _capture_visited(k) or variable.read_in_branch
-    if hidden_readers and k.options.recording and not k.recorder.branching_captured:
-        _capture_branching(k)
+    _capture_visited(k)
 
 
-def _capture_visited(k: Kernel) -> bool:
-    """And whatever depends on them. Returns whether one of them is read in a branch."""
-    read_in_branch = False
+def _capture_visited(k: Kernel) -> None:
+    """And whatever depends on them."""
     visit_onwards(k, 0, NIL, False)
     for observer in k.dependencies.found:
-        role = observer.routine.role
-        if role == Role.DEFINITION or role == Role.RATES:
+        if observer.routine.role == Role.DEFINITION or observer.routine.role == Role.RATES:
             capture(k, observer.target)
-        read_in_branch |= role == Role.DEFINITION and observer.routine.variable.read_in_branch
-    return read_in_branch
 
 
-def _capture_branching(k: Kernel) -> None:
-    """A definition that has changed branch unseen is not yet among its new cells' readers.
+def _follow_branches(k: Kernel) -> None:
+    """A definition that has changed branch unseen is not yet among its new cells' readers, so the
+    sample of this instant would keep its value from before the jump.
 
-    With located events only a sample's instant is worth the look at all such definitions.
+    With RK4 on the grid it is settled again. Elsewhere that could change a step.
     """
-    since_sample = k.now.high - time_of_steps(k, float(k.recorder.tick - 1) * k.recorder.every)
-    if k.options.locating and since_sample > instant_at(k, k.now.high):
-        return
-    k.recorder.branching_captured = True
     begin_visit(k)
     for state in k.model.states:
         members = k.store.populations[state.number].members
         for i in range(len(state.type.variables) if len(members) else 0):
             variable = state.type.variables[i]
             for m in range(len(members) if variable.branching else 0):
-                capture(k, members[m])
-                visit_readers(k, members[m], variable, members[m], False)
+                if not k.options.synchronous:
+                    capture(k, members[m])
+                    visit_readers(k, members[m], variable, members[m], False)
+                elif fetch(k, members[m], variable) and forgive(k):
+                    return
     _capture_visited(k)
 
 
@@ -220,7 +219,7 @@ def close_jumps(k: Kernel) -> None:
     recorder.before.clear()
     discard_if_large(k, recorder.captures)
     discard_if_large(k, recorder.before)
-    recorder.changed, recorder.branching_captured = False, False
+    recorder.changed, recorder.branches_followed = False, False
 
 
 @inline

@@ -115,18 +115,13 @@ class TypeLinker:
             routine.watched = routine.can_fail = True
         routine.checked = flows.is_checked(each)
         held = code.watching.switches and (self.info.scheme.adaptive or routine.checked)
-        if each.pace and not held:
-            self._note_free_branches(routine, code)
+        if each.pace and (code.reads_by_branch or code.hands_out) and not held:
+            routine.variable.branching = True
         searched = routine.watched and routine.moving and each.feeds_checks
         wanted = searched if self.info.scheme.locating else routine.checked and bool(each.group)
         routine.traced = wanted and not (each.group and each.group.exited)
         self._definitions[each] = self.flows.add(code.text(), routine, "function"), routine
         return routine, code
-
-    def _note_free_branches(self, routine: Routine, code: Expressions) -> None:
-        """The definition may come to read other cells than its observer knows of."""
-        for slot in self.tables.variables if code.hands_out else code.branch_reads:
-            routine.variable.branching = self.tables.variables[slot].read_in_branch = True
 
     def _state(self, group: Group) -> None:
         tables, state, dependence = self.tables, self.tables.states[group.number], self.dependence

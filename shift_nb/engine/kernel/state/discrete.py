@@ -181,7 +181,7 @@ class Recorder(Struct):
     transitions: int
     tick: int  # of the next sample
     every: float  # in steps of dt
-    branching_captured: bool  # in this instant
+    branches_followed: bool  # in this instant
     changed: bool  # this instant has had a transition or an edit
 
 

@@ -38,8 +38,7 @@ class Variable(Struct):
     exposed: bool  # flows of other components depend on it
     feeds_rates: bool  # some flow depends on it
     hazardous: bool  # a write to it can make a definition fail
-    branching: bool  # a definition of it has branches that nothing watches
-    read_in_branch: bool  # by such a definition
+    branching: bool  # a definition of it can come to read other cells, unwatched
     versioned: bool  # a set, array or external whose history is recorded
 
 
