@@ -159,3 +159,16 @@ def test_a_definition_that_has_changed_branch_shows_its_jump(method, events):
     for (kind, variable), sides in expected.items():
         assert world.trace(kind).query("time == 1")[variable].tolist() == sides
         assert world.trace(kind, jumps=False).query("time == 1")[variable].tolist() == sides[1:]
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.25}, {"method": "stiff"}])
+@pytest.mark.parametrize(
+    "value", ["floor(time)", "floor(t)", "if t >= 3 then 3 else if t >= 2 then 2 else floor(t)"]
+)
+def test_a_sample_at_a_switch_shows_what_the_world_does(value, options):
+    source = f"""type A {{ output continuous number t, x, y;
+      flow default {{ t' = 1; x' = y - x; y = {value} }};
+      transition default -> exit when y > 9 }} global A a := create(A);"""
+    world = World(compile_model(source), record=1, **options)
+    assert [world.run(1).globals["a"].y for _ in range(3)] == [1, 2, 3]
+    assert world.trace("A").y.tolist() == [0, 1, 2, 3]

@@ -144,8 +144,7 @@ def announce(k: Kernel, c: Component, variable: Variable) -> None:
 def _capture_dependents(k: Kernel, c: Component, variable: Variable) -> None:
     if k.options.recording and not k.recorder.branches_followed:
         k.recorder.branches_followed = True
-        last_sample = time_of_steps(k, float(k.recorder.tick - 1) * k.recorder.every)
-        if k.now.high - last_sample <= instant_at(k, k.now.high):
+        if _is_sample_time(k):
             _follow_branches(k)
     capture(k, c)
     begin_visit(k)
@@ -159,6 +158,11 @@ def _capture_visited(k: Kernel) -> None:
     for observer in k.dependencies.found:
         if observer.routine.role == Role.DEFINITION or observer.routine.role == Role.RATES:
             capture(k, observer.target)
+
+
+def _is_sample_time(k: Kernel) -> bool:
+    last = time_of_steps(k, float(k.recorder.tick - 1) * k.recorder.every)
+    return min(k.now.high - last, next_sample(k) - k.now.high) <= instant_at(k, k.now.high)
 
 
 def _follow_branches(k: Kernel) -> None:

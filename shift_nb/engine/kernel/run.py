@@ -199,13 +199,17 @@ def _pass_time(k: Kernel) -> int:
     delay = between(k.now, timers[0].date) if len(timers) else INFINITY
     event = delay <= stop + instant_at(k, run.stop)
     if k.options.recording:
-        status = _take_samples(k, delay if event else stop, event)
+        before = delay - 2.0 * instant_at(k, k.now.high + delay) if event else stop
+        status = _take_samples(k, before, False)
         if status != Status.GOING:
             return status
     if not event:
         run.shown = run.stop
         return Status.REACHED
-    return Status.FAILED if _ring_timers(k) else Status.GOING
+    if _ring_timers(k):
+        return Status.FAILED
+    # A sample of this instant waits for the switches to flip, so that floor(time) is 1 at 1.
+    return _take_samples(k, 0.0, True) if k.options.recording else Status.GOING
 
 
 def _ring_timers(k: Kernel) -> bool:
