@@ -4,7 +4,7 @@ import pytest
 from library.random_roads import random_road
 from pytest import approx
 
-from shift_nb import compile_model
+from shift_nb import ShiftWarning, compile_model
 from shift_nb.highway import Road, measures
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -77,6 +77,18 @@ def test_every_kind_of_controller_passes_every_kind_of_obstacle():
     result = drained(world, 100, 150)
     assert result["exited"] == result["created"] > 30
     assert min(world["Sink"]["count"]) > 4
+
+
+@pytest.mark.parametrize("outcome", ["dropped", "crashed"])
+def test_a_controller_that_does_not_find_its_way_is_told_the_cure(outcome):
+    road = Road(lanes=2).source(1, to="north", kind="timid", speed=20).straight(300)
+    if outcome == "crashed":
+        road.block(200, 220)
+    road.fork(Road().arc(100, 400, "right").sink("north")).straight(99).sink("end")
+    without = OWN.replace("output logical usesNavigator := true;", "")
+    world = road.world(compile_model(without), **GRID).run(60)
+    with pytest.warns(ShiftWarning, match="usesNavigator := true"):
+        assert measures(world)[outcome] == 1
 
 
 def test_with_no_way_past_vehicles_wait_and_then_take_the_quicker_way():

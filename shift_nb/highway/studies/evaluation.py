@@ -58,6 +58,7 @@ def measures(world: World) -> dict[str, float]:
             return totals(world)
         total, sources = world.globals["monitor"], world["Source"]
         _notice_leftovers(world)
+        _notice_unguided(world)
         least_gap = min([total.leastGap, *world["TripMonitor"]["gap"]])
         return {
             "created": int(total.created),
@@ -105,6 +106,15 @@ def _notice_leftovers(world: World) -> None:
                 f"{leftovers[name]} components of type {name} are still running after their trips "
                 "ended, which slows the run. Give it `transition all -> exit {} when retired;`."
             )
+
+
+def _notice_unguided(world: World) -> None:
+    count = world.globals["monitor"].unguided if "Navigator" in world.model.types else 0
+    if count:
+        warn(
+            f"{count:g} of the vehicles missed their way or hit a block with nothing to choose "
+            "their lanes. Give their controller `output logical usesNavigator := true;`."
+        )
 
 
 @dataclass(frozen=True)
