@@ -13,7 +13,7 @@ from shift_nb.engine.kernel.discrete.listeners import (
     next_offering,
     through,
 )
-from shift_nb.engine.kernel.discrete.search import search_from
+from shift_nb.engine.kernel.discrete.search import names, search_from
 from shift_nb.engine.kernel.evaluation.guards import is_enabled, offers, result_of, settle_guards
 from shift_nb.engine.kernel.evaluation.neighbours import settle_entries
 from shift_nb.engine.kernel.failure import fail, forgive, poll
@@ -141,43 +141,54 @@ def _can_move(k: Kernel, c: Component) -> bool:
     return False
 
 
+def _reach(k: Kernel, partner: Component, speaker: Component, event: int) -> None:
+    """To offer the event is not enough: in a ring, each may offer it to another speaker."""
+    if not partner or partner.marked or not offers(partner, event):
+        return
+    for transition in partner.state.by_event[event].transitions:
+        if _is_on_offer(partner, transition) and names(k, partner, transition, -1, speaker, event):
+            partner.marked = True
+            push(k, k.agenda.near, partner)
+            return
+
+
 @inline
-def _reach(k: Kernel, partner: Component, event: int) -> None:
-    if partner and not partner.marked and offers(partner, event):
-        partner.marked = True
-        push(k, k.agenda.near, partner)
+def _is_on_offer(c: Component, transition: Transition) -> bool:
+    return c.state.is_joint or result_of(c, transition) != 0
 
 
 def _reach_partners(k: Kernel, c: Component, transition: Transition, most: int) -> None:
     near = k.agenda.near
     for event in transition.events:
-        if not c.state.is_joint and len(near) <= most and list_listeners(k, c, event, True):
+        speaks = not c.state.is_joint and names(k, c, transition, -1, c, event)
+        if speaks and len(near) <= most and list_listeners(k, c, event, True):
             for listener in k.search.listeners:
-                _reach(k, listener, event)
+                _reach(k, listener, c, event)
     for label in transition.labels:
         held = through(k, c, label)
         if label.quantity == Quantity.LINK:
-            _reach(k, Component(held), label.event)
+            _reach(k, Component(held), Component(held), label.event)
         elif label.quantity == Quantity.ONE:
             place = next_offering(k, List(held), label.event, 0)
             while place >= 0 and len(near) <= most:
-                _reach(k, Component(List(held).items[place]), label.event)
+                chosen = Component(List(held).items[place])
+                _reach(k, chosen, chosen, label.event)
                 place = next_offering(k, List(held), label.event, place + 1)
         elif len(near) <= most and all_offer(List(held), label.event):
             for member in List(held).items:
                 if member != REMOVED:
-                    _reach(k, Component(member), label.event)
+                    _reach(k, Component(member), Component(member), label.event)
 
 
 def _find_near(k: Kernel, seed: Component, most: int) -> bool:
-    """List all who are joined to the seed by events on offer. False if they exceed `most`."""
+    """List all who are joined to the seed by offers that match. False if they exceed `most`."""
     near = k.agenda.near
     near.clear()
     push(k, near, seed)
     seed.marked = True
     for c in near:
         for transition in c.state.labelled:
-            if len(near) <= most and (c.state.is_joint or result_of(c, transition)):
+            if len(near) <= most and _is_on_offer(c, transition):
                 _reach_partners(k, c, transition, most)
     for c in near:
         c.marked = False
