@@ -161,13 +161,15 @@ def test_a_spatial_index_finds_what_a_scan_finds_in_the_sets_order(
     indexed = sized(crowd(test, motion), 50, **options).run(6)
     assert len(indexed._simulation.k.store.indexes) == 1
     monkeypatch.setattr(collections, "find_bound", lambda *_: None)
-    scanned = sized(crowd(test, motion), 50, **options).run(6)
-    assert len(scanned.transitions) > 20
+    # Equal texts would share their code.
+    scanned = sized(crowd(test, motion) + "global number scanned;", 50, **options).run(6)
+    assert not len(scanned._simulation.k.store.indexes) and len(scanned.transitions) > 20
     assert indexed.transitions.drop(columns="time").equals(scanned.transitions.drop(columns="time"))
-    columns = ["x", "y", "felt", "met", "seen"]
-    assert indexed["Agent"][columns].to_numpy() == pytest.approx(
-        scanned["Agent"][columns].to_numpy(), abs=1e-5
-    )
+    ours, theirs, columns = indexed["Agent"], scanned["Agent"], ["x", "y", "met", "seen"]
+    assert ours[columns].to_numpy() == pytest.approx(theirs[columns].to_numpy(), abs=1e-5)
+    # RK4 steps over the jumps in this rate, and a step begins anew where a member changes cell.
+    error = 0.1 if options == {"dt": 0.1} else 1e-5
+    assert ours.felt.to_numpy() == pytest.approx(theirs.felt.to_numpy(), abs=error)
 
 
 @pytest.mark.parametrize(
@@ -185,3 +187,24 @@ def test_a_spatial_index_finds_what_a_scan_finds_in_the_sets_order(
 )
 def test_updates_cost_their_own_size(source):
     assert work(sized(source, 5000), 1) < 14 * work(sized(source, 500), 1)
+
+
+@pytest.mark.parametrize(
+    "transitions",
+    [
+        "on -> on {fire} when after(1 + frac(k * 0.618034)), on -> stay {next:fire}",
+        "on -> on {next:fire} when after(1 + frac(k * 0.618034)), on -> stay {fire}",
+        "on -> on {fire} when after(1 + frac(k * 0.618034)), on -> stay {both:fire(one)}",
+    ],
+    ids=["the speaker waits", "the listener waits", "one of a set"],
+)
+def test_a_handshake_in_a_ring_costs_the_same_in_any_ring(transitions):
+    source = f"""global array(Cell) cells := [create(Cell, k := i) : i in [0 .. N - 1]];
+      type Cell {{ output number k; state Cell next; set(Cell) both; export open fire;
+        discrete new, on;
+        transition {transitions}, new -> on
+          do {{ next := cells[mod(k + 1, N)];
+                both := {{cells[mod(k + 1, N)], cells[mod(k + 7, N)]}} }} }}"""
+    few, many = sized(source, 200), sized(source, 2000)
+    assert work(many, 4) < 14 * work(few, 4)
+    assert len(many.transitions) > 10_000

@@ -11,6 +11,7 @@ from enum import IntEnum
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
+from shift_nb.engine.analysis.distance_bounds import find_bound, loops_with_tests
 from shift_nb.engine.analysis.expression_traits import (
     Flowing,
     can_fail,
@@ -106,6 +107,9 @@ class Dependence:
         if slot in self.rates[group]:
             return Pace.LINEAR if (group, slot) in self.clocks else Pace.MOVING
         return self.own[group][slot].pace if slot in self.own[group] else Pace.CONSTANT
+
+    def is_still(self, variable: typed.Variable) -> bool:
+        return not self.public[self.layout.slots[variable]]
 
     def flowing(self, group: Group | None) -> Flowing:
         return Flowing(self.layout, lambda slot, link: bool(self.pace_of_read(group, slot, link)))
@@ -274,6 +278,13 @@ class Dependence:
                 node.of for node in typed.walk(expression) if isinstance(node, typed.Components)
             )
 
+    def _note_indexed_reads(self, expression: Expression) -> None:
+        """An action's spatial index outlives it, and goes on reading its members."""
+        for loop in loops_with_tests(expression):
+            bound = find_bound(*loop, self.is_still)
+            for variable in bound.variables if bound else ():
+                self.layout.slots[variable].read_abroad = True
+
     def _written(self, kind: typed.ComponentType) -> Iterator[typed.Variable]:
         actions = [t.action for t in kind.transitions] + [s.action for s in kind.setups]
         assigns = [assign for action in actions for assign in action.assigns]
@@ -284,6 +295,7 @@ class Dependence:
         initial = [equation.value for equation in kind.initial]
         for root in (*roots, *initial):
             self._note_hidden_reads(root)
+            self._note_indexed_reads(root)
             for call in self.layout.survey(root).calls:
                 pairs = zip(call.arguments, call.function.outs, strict=True)
                 targets += [argument for argument, out in pairs if out]

@@ -2,46 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
-from shift_nb.engine.analysis.expression_traits import can_fail
+from shift_nb.engine.analysis.expression_traits import can_fail, only_filters
+from shift_nb.engine.kernel.evaluation.neighbours import MOST_AXES
 
-MOST_AXES = 3
 # Larger tests are left alone, since writing their functions out could take long.
 MOST_NODES = 300
+# In a radius, this stands for the largest size that any member's `extent` has.
+LARGEST = typed.Local("largest", typed.NUMBER)
 
 Axes = list[tuple[typed.Variable, Expression]]
+Terms = list[tuple[int, Expression]]  # of a sum, each with its sign
 
 
 @dataclass
 class Bound:
     """Each of these variables of a member is within the largest of the radii of its centre."""
 
-    axes: Axes
-    radii: list[Expression]
-    links: list[Expression]  # must not be nil, for the centres and radii to be worked out
+    members: Expression  # a set or an array that the domain is, or picks from
+    axes: Axes = field(default_factory=list)
+    radii: list[Expression] = field(default_factory=list)
+    extent: typed.Variable | None = None  # a member's own radius, if the test has one
+    links: list[Expression] = field(default_factory=list)  # it holds only if none is nil
+
+    @property
+    def variables(self) -> list[typed.Variable]:
+        """Those of the members that an index must follow."""
+        return [variable for variable, _ in self.axes] + ([self.extent] if self.extent else [])
 
 
-def find_bound(test: Expression, member: typed.Local) -> Bound | None:
+def find_bound(
+    domain: Expression,
+    member: typed.Local,
+    test: Expression,
+    is_still: Callable[[typed.Variable], bool],
+) -> Bound | None:
+    """`is_still` tells the variables that change only in jumps."""
     if sum(1 for _ in typed.walk(test)) > MOST_NODES:
         return None
-    bound = Bound([], [], [])
+    bound, passed = Bound(_picked_from(domain)), []
     for conjunct in _conjuncts(_without_lets(test, {})):
-        if found := _bounded(conjunct, member):
-            axes, radius = found
-            bound.axes += [each for each in axes if each[0] not in dict(bound.axes)]
-            bound.radii.append(radius)
-        elif bound.axes or not _is_safe(conjunct, member):
+        if not _add_distance(bound, conjunct, member, is_still):
             # It would no longer be worked out for far members, and so must not be able to fail.
-            break
+            if bound.axes or not (_is_safe(conjunct, member) or _limit(conjunct, member)):
+                break
+            passed.append(conjunct)
+    if not bound.axes:
+        _add_intervals(bound, passed, member)
     del bound.axes[MOST_AXES:]
-    for root in (*(centre for _, centre in bound.axes), *bound.radii):
-        bound.links += [n.link for n in typed.walk(root) if isinstance(n, typed.Read) and n.link]
+    for root in (*(centre for _, centre in bound.axes), *bound.radii, *passed):
+        links = (node.link for node in typed.walk(root) if isinstance(node, typed.Read))
+        bound.links += [link for link in links if link and not _is(link, member)]
     return bound if bound.axes else None
+
+
+def loops_with_tests(root: Expression) -> Iterator[tuple[Expression, typed.Local, Expression]]:
+    """The domain, the member and the test of each that could have a bound."""
+    for node in typed.walk(root):
+        if isinstance(node, typed.Quantifier) and node.operator == "exists":
+            yield node.domain, node.local, node.body
+        elif isinstance(node, typed.Former) and node.test:
+            yield node.domains[-1], node.locals[-1], node.test
+
+
+def _picked_from(domain: Expression) -> Expression:
+    """As `people - {self}` picks from `people`, in that set's order."""
+    if isinstance(domain, typed.Arithmetic) and "+" not in domain.operators:
+        return _picked_from(domain.operands[0])
+    if isinstance(domain, typed.Former) and domain.test and only_filters(domain):
+        tests = _conjuncts(domain.test)
+        if all(_is_safe(test, domain.locals[0]) for test in tests):
+            return _picked_from(domain.domains[0])
+    return domain
 
 
 def _without_lets(node: Expression, values: Mapping[typed.Local, Expression]) -> Expression:
@@ -93,17 +130,116 @@ def _is_fixed(node: Expression, member: typed.Local) -> bool:
 _PLAIN = (typed.Constant, typed.Self, typed.Read, typed.LocalRead, typed.Arithmetic, typed.Builtin)
 
 
-def _bounded(node: Expression, member: typed.Local) -> tuple[Axes, Expression] | None:
+def _terms(node: Expression, sign: int) -> Terms:
+    match node:
+        case typed.Arithmetic() if set(node.operators) <= {"+", "-"}:
+            signs = (sign if each == "+" else -sign for each in ("+", *node.operators))
+            return [term for terms in map(_terms, node.operands, signs) for term in terms]
+        case typed.Constant(value=0.0):
+            return []
+    return [(sign, node)]
+
+
+def _at_most_zero(node: Expression) -> Terms:
+    """A sum that is so if the comparison holds. Anything else has no terms."""
     if not isinstance(node, typed.Compare) or node.operator not in ("<", "<=", ">", ">="):
+        return []
+    sign = 1 if "<" in node.operator else -1
+    return _terms(node.left, sign) + _terms(node.right, -sign)
+
+
+def _call(name: str, *arguments: Expression) -> Expression:
+    return typed.Builtin(typed.NUMBER, arguments[0].place, name, arguments)
+
+
+def _sum(terms: Terms, near: Expression) -> Expression:
+    operands = (typed.Constant(typed.NUMBER, near.place, 0.0), *(term for _, term in terms))
+    signs = tuple("+" if sign > 0 else "-" for sign, _ in terms)
+    return typed.Arithmetic(typed.NUMBER, near.place, operands, signs) if terms else operands[0]
+
+
+def _is_constant(node: Expression) -> bool:
+    return not any(isinstance(each, typed.Read | typed.LocalRead) for each in typed.walk(node))
+
+
+def _add_distance(
+    bound: Bound, test: Expression, member: typed.Local, is_still: Callable[[typed.Variable], bool]
+) -> bool:
+    """Returns whether the test bounds a distance, or a squared one."""
+    terms = _at_most_zero(test)
+    for measure in _length, _squares:
+        found = [measure(term, member) if sign > 0 else None for sign, term in terms]
+        axes = [axis for each in found for axis in each or ()]
+        rest = [term for (_, term), each in zip(terms, found, strict=True) if each is None]
+        extents = {bound.extent} - {None}
+        sizes = [_size(term, member, extents) for term in rest]
+        if not axes or None in sizes or len(extents) > 1:
+            continue
+        extent = extents.pop() if extents else None
+        if extent and not bound.extent:
+            centred = all(_is_constant(centre) for _, centre in axes)
+            if bound.axes or centred or not is_still(extent):
+                continue
+        radius = _sum([(1, size) for size in sizes if size], test)
+        bound.axes += [each for each in axes if each[0] not in dict(bound.axes)]
+        bound.radii.append(radius if measure is _length else _call("sqrt", radius))
+        bound.extent = extent
+        return True
+    return False
+
+
+def _size(
+    node: Expression, member: typed.Local, extents: set[typed.Variable | None]
+) -> Expression | None:
+    """At least its absolute value, for any member. Adds the members' variables to `extents`."""
+    if _is_fixed(node, member):
+        return _call("abs", node)
+    if isinstance(node, typed.Read) and _is(node.link, member):
+        extents.add(node.variable)
+        return typed.LocalRead(typed.NUMBER, node.place, LARGEST)
+    match node:
+        case typed.Builtin(name="pow", arguments=[_, typed.Constant(value=2.0)]):
+            pass
+        case typed.Builtin(name="min" | "max"):
+            node = replace(node, name="max")
+        case typed.Arithmetic():
+            pairs = zip(node.operators, node.operands[1:], strict=True)
+            if any(sign == "/" and not _is_fixed(by, member) for sign, by in pairs):
+                return None
+        case _:
+            return None
+    parts = [_size(part, member, extents) for part in typed.children(node)]
+    sizes = tuple(part for part in parts if part)
+    if len(sizes) < len(parts):
         return None
-    small, large = (node.left, node.right) if "<" in node.operator else (node.right, node.left)
-    if not _is_fixed(large, member):
-        return None
-    if axes := _length(small, member):
-        return axes, large
-    if axes := _squares(small, member):
-        return axes, typed.Builtin(typed.NUMBER, large.place, "sqrt", (large,))
+    if isinstance(node, typed.Arithmetic):
+        signs = tuple(sign.replace("-", "+") for sign in node.operators)
+        return replace(node, operands=sizes, operators=signs)
+    return replace(node, arguments=(sizes[0], node.arguments[1]) if node.name == "pow" else sizes)
+
+
+def _limit(test: Expression, member: typed.Local) -> tuple[typed.Variable, int, Expression] | None:
+    """A member's variable, and a value that it is below (1) or above (-1)."""
+    terms = _at_most_zero(test)
+    match [(sign, term) for sign, term in terms if not _is_fixed(term, member)]:
+        case [(side, typed.Read() as read)] if _is(read.link, member) and not can_fail(test):
+            rest = [(-side * sign, term) for sign, term in terms if term is not read]
+            return read.variable, side, _sum(rest, test)
     return None
+
+
+def _add_intervals(bound: Bound, tests: list[Expression], member: typed.Local) -> None:
+    """As in `x(p) > x and x(p) < x + 50`."""
+    limits = {found[:2]: found[2] for test in tests if (found := _limit(test, member))}
+    for (variable, side), high in limits.items():
+        if side > 0 and (low := limits.get((variable, -1))) and not _is_constant(low):
+            bound.axes.append((variable, _half(_sum([(1, high), (1, low)], low))))
+            bound.radii.append(_half(_sum([(1, high), (-1, low)], low)))
+
+
+def _half(node: Expression) -> Expression:
+    two = typed.Constant(typed.NUMBER, node.place, 2.0)
+    return typed.Arithmetic(typed.NUMBER, node.place, (node, two), ("/",))
 
 
 def _joined(parts: list[Axes | None]) -> Axes | None:

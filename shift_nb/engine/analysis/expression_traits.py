@@ -43,6 +43,14 @@ def is_discontinuous(survey: Survey) -> bool:
     return typed.If in survey.kinds or bool(survey.builtins & {*STEPPED, "frac"})
 
 
+def only_filters(former: typed.Former) -> bool:
+    """Whether the former only picks from things that already differ."""
+    domain, element = former.domains[0], former.element
+    distinct = domain.type.kind == "set" or isinstance(domain, typed.Range)
+    picks = isinstance(element, typed.LocalRead) and element.local is former.locals[0]
+    return len(former.domains) == 1 and distinct and picks
+
+
 def hands_out_links(survey: Survey) -> bool:
     """Whether Python is given a link, through which it could read any variable."""
     for call in survey.calls:

@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from hashlib import sha1
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression, ValueType
-from shift_nb.engine.analysis.distance_bounds import MOST_AXES, Bound, find_bound
+from shift_nb.engine.analysis.distance_bounds import LARGEST, Bound, find_bound
+from shift_nb.engine.analysis.expression_traits import only_filters
 from shift_nb.engine.analysis.memory_layout import Slot
 from shift_nb.engine.analysis.model_info import content_of
 from shift_nb.engine.codegen.numbers import Numbers
 from shift_nb.engine.codegen.source import NAME, default, from_word, to_word
 from shift_nb.engine.faults import Trouble
-from shift_nb.engine.kernel.evaluation.neighbours import AXIS_BITS, CROWD
+from shift_nb.engine.kernel.evaluation.neighbours import CROWD, KEY_BITS, MOST_AXES, MOST_VARIABLES
 from shift_nb.engine.kernel.state.discrete import Operator
 from shift_nb.limits import RANGE_LENGTH
 
@@ -26,6 +28,11 @@ class Collections(Numbers):
     allocates = False
     _items_held = ""  # counts the items of a nested value under construction
     _stored: Expression | None = None  # its items must be finite
+
+    @cached_property
+    def _candidates(self) -> dict[Expression, str]:
+        """For a read of a set, the members that an index has found and that stand in for it."""
+        return {}
 
     def for_variable(self, node: Expression) -> str:
         outer, self._stored = self._stored, node
@@ -50,6 +57,8 @@ class Collections(Numbers):
 
     def glance(self, node: Expression) -> str:
         """A list that is used at once, and so needs no keeping."""
+        if node in self._candidates:
+            return self._candidates[node]
         read = self.layout.read_of(node)
         return self.named(
             self.read(*read) if read and not self.uncounted(node) else self.value(node)
@@ -109,25 +118,47 @@ class Collections(Numbers):
     def _members(
         self, domain: Expression, local: typed.Local, test: Expression | None
     ) -> Iterator[str]:
-        read = None if self.uncounted(domain) else self.layout.read_of(domain)
-        bound = find_bound(test, local) if test and read and not read[0].computed else None
+        if domain in self._candidates:
+            yield self._candidates[domain]
+            return
+        bound = self._bound(domain, local, test) if test else None
+        stored = bound.members if bound else domain
+        read = None if self.uncounted(stored) else self.layout.read_of(stored)
         if read and bound:
             items, scanned = self._near(bound, *read)
         else:
             items, scanned = self.named(self.value(domain)), "True"
         if not (read and read[0].is_global and self.tracking):
-            yield items
+            yield self._pick(domain, stored, items)
             return
         # Each of a crowd noting a read of each other would take a square of the memory.
         outer, position, noted = self.tracking, len(self.lines), len(self.noted)
         crowd = self.temporary(f"{scanned} and {items}.count > {CROWD}")
         self.tracking = self.temporary(f"0 if {crowd} else {outer}")
-        yield items
+        yield self._pick(domain, stored, items)
         self.tracking = outer
         self.lines[position + 2 : position + 2] = [
             f"{'    ' * self.depth}if {crowd}: note_crowd_read(k, o, {outer}, {slot.number})"
             for slot in dict.fromkeys(self.noted[noted:])
         ]
+
+    def _bound(self, domain: Expression, local: typed.Local, test: Expression) -> Bound | None:
+        """If an index can serve it. That must hear of every change in what it is sorted by."""
+        bound = find_bound(domain, local, test, self.dependence.is_still)
+        read = self.layout.read_of(bound.members) if bound else None
+        if not bound or not read or read[0].computed or self.uncounted(bound.members):
+            return None
+        slots = (self.layout.slots[variable] for variable in bound.variables)
+        return bound if all(s.read_abroad and s.number < MOST_VARIABLES for s in slots) else None
+
+    def _pick(self, domain: Expression, stored: Expression, items: str) -> str:
+        """The domain, with these items in place of the set that it picks from."""
+        if domain is stored:
+            return items
+        self._candidates[stored] = items
+        picked = self.named(self.value(domain))
+        del self._candidates[stored]
+        return picked
 
     def _near(self, bound: Bound, slot: Slot, link: Expression | None) -> tuple[str, str]:
         """The members to go over, and whether those are all."""
@@ -136,20 +167,24 @@ class Collections(Numbers):
         links = [self.named(self.value(each)) for each in bound.links]
         crowd = f"List({holder}.words[{slot.offset}]).count >= {CROWD}"
         with self.block(f"if {' and '.join([crowd, *links])}"):
+            axes = [self.layout.slots[variable] for variable, _ in bound.axes]
+            key = sum(axis.number + 1 << KEY_BITS * i for i, axis in enumerate(axes))
+            cell = f"ListCell({holder}.words.at({slot.offset}))"
+            if bound.extent:
+                key += self.layout.slots[bound.extent].number + 1 << KEY_BITS * MOST_AXES
+                self.locals[LARGEST] = self.temporary(f"largest_extent(k, {cell}, {key})")
+                self.leave_if("k.failure.cause")
             radius = self.named(self.value(bound.radii[0]))
             for other in bound.radii[1:]:
                 radius = self.temporary(f"most({radius}, {self.value(other)})")
             centre = [self.named(self.value(each)) for _, each in bound.axes]
-            axes = [self.layout.slots[variable] for variable, _ in bound.axes]
-            key = sum(axis.number + 1 << AXIS_BITS * i for i, axis in enumerate(axes))
             moves = any(self.dependence.public[axis] for axis in axes)
             held = self.is_switch(*bound.radii, *(each for _, each in bound.axes))
             held |= self.watching.switches and moves
             self.watched |= held
             modes = f"{self.tracking or 0}, {'mode' if held else 0}"
-            place = f"ListCell({holder}.words.at({slot.offset})), {key}, {radius}"
             point = ", ".join((centre + ["0.0"] * MOST_AXES)[:MOST_AXES])
-            self.emit(f"{items} = neighbours(k, o, {modes}, {place}, {point})")
+            self.emit(f"{items} = neighbours(k, o, {modes}, {cell}, {key}, {radius}, {point})")
             self.leave_if("k.failure.cause")
         scanned = self.temporary(f"not {items}")
         with self.branch(f"if {scanned}"):
@@ -208,7 +243,7 @@ class Collections(Numbers):
                 self._add(items, number, kind, True)
         else:
             with self._matches(node):
-                self._add(items, self._element(node.element, node), kind, _only_filters(node))
+                self._add(items, self._element(node.element, node), kind, only_filters(node))
                 if len(node.domains) > 1:
                     self.refuse(f"{items}.count > {RANGE_LENGTH}", "long", node.place)
         if self._items_held and not outermost:
@@ -317,11 +352,3 @@ class Collections(Numbers):
         if not node.start:
             self._otherwise(empty, total, node.empty, "empty", "reduce", node)
         return total
-
-
-def _only_filters(former: typed.Former) -> bool:
-    """Whether the former only picks from things that already differ."""
-    domain, element = former.domains[0], former.element
-    distinct = domain.type.kind == "set" or isinstance(domain, typed.Range)
-    picks = isinstance(element, typed.LocalRead) and element.local is former.locals[0]
-    return len(former.domains) == 1 and distinct and picks

@@ -104,6 +104,7 @@ def _write_index(sim: Simulation, c: Component, name: str, index: SpatialIndex) 
     return {
         **{"id": c.id, "variable": name, "axes": [axis.number for axis in index.axes]},
         **{"width": index.width, "size": len(buckets), "unusable": index.unusable},
+        **{"extent": index.extent.number if index.extent else None, "largest": index.largest},
         "buckets": [buckets.get(entry.bucket) for entry in entries],
     }
 
@@ -138,14 +139,16 @@ def _read_index(sim: Simulation, saved: dict[str, Any], c: Component) -> None:
     element, size, key = slot.variable.type.element, saved["size"], 0
     shape = sim.layout.shapes[element.name if element else ""]
     numbers = {s.number for s in shape.slots if s.kind == "number"}
-    if not (0 < len(saved["axes"]) <= 3 and {*saved["axes"]} <= numbers and saved["width"] > 0):
+    axes, extents = saved["axes"], [] if saved["extent"] is None else [saved["extent"]]
+    fitting = 0 < len(axes) <= neighbours.MOST_AXES and {*axes, *extents} <= numbers
+    if not (fitting and saved["width"] > 0):
         raise ValueError(f"the index of {slot.name} has the wrong axes")
     if not 0 < size < 1 << 28 or size & (size - 1):
         raise ValueError(f"the index of {slot.name} has the wrong size")
-    for axis in reversed(saved["axes"]):
-        key = key << neighbours.AXIS_BITS | axis + 1
+    for place, number in (*enumerate(axes), *enumerate(extents, neighbours.MOST_AXES)):
+        key |= number + 1 << neighbours.KEY_BITS * place
     index = sim.call(neighbours.new_index, sim.k, ListCell(c.words.at(slot.offset)), key, size)
-    index.width, index.unusable = saved["width"], bool(saved["unusable"])
+    set_fields(index, "width unusable largest", saved)
     for entry, number in zip(index.entries, saved["buckets"], strict=True):
         if number is not None:
             entry.bucket = bucket = index.buckets[number]

@@ -192,6 +192,7 @@ def _find_near(k: Kernel, seed: Component, most: int) -> bool:
                 _reach_partners(k, c, transition, most)
     for c in near:
         c.marked = False
+    k.run.work += len(near)
     return len(near) <= most
 
 

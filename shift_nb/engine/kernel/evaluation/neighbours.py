@@ -31,7 +31,7 @@ from shift_nb.engine.kernel.state.components import (
     SpatialIndex,
 )
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.kernel.state.model import CONTENT_BITS, CONTENT_MASK, Content, Role
+from shift_nb.engine.kernel.state.model import CONTENT_BITS, CONTENT_MASK, Content, Role, Variable
 from shift_nb.engine.kernel.values.by_age import attach, attached, detach
 from shift_nb.engine.kernel.values.lists import REMOVED, append, temporary_list
 from shift_nb.engine.subset.arithmetic import finite, power
@@ -40,8 +40,11 @@ from shift_nb.engine.subset.types import NIL, inline
 
 # A smaller set is scanned.
 CROWD = 32
-# A query's key has the numbers of up to three variables, from 1, in so many bits each.
-AXIS_BITS = 20
+# A query's key has the numbers of its axes and then of its extent, from 1, in so many bits each.
+MOST_AXES, KEY_BITS = 3, 15
+MOST_VARIABLES = (1 << KEY_BITS) - 1
+# When a member outgrows all others, every query is repeated. So it is given room to grow on.
+HEADROOM = 1.25
 # Cell numbers stay below this, so that they are exact and their hashes do not overflow.
 FARTHEST = 2.0**30
 LINKS = Content.ARRAY | Content.LINK << CONTENT_BITS
@@ -100,8 +103,15 @@ def _give_up(k: Kernel, index: SpatialIndex) -> None:
 
 def settle_entry(k: Kernel, entry: Entry) -> bool:
     outer = begin_settling(k, entry)
-    bucket = locate_member(k, entry, Mode.SETTLE)
+    index, bucket = entry.index, locate_member(k, entry, Mode.SETTLE)
+    if bucket and index.extent and fetch_for(k, entry, entry.owner, index.extent):
+        bucket = Bucket(0)
     end_settling(k, entry, outer)
+    size = abs(cell_of(entry.owner, index.extent).reals[0]) if bucket and index.extent else 0.0
+    if size > index.largest:
+        index.largest = HEADROOM * size
+        notify_readers(k, index.whole)
+        propagate(k)
     if not bucket:
         if cut_short(k):
             invalidate(k, entry)
@@ -162,17 +172,46 @@ def _spacing(k: Kernel, index: SpatialIndex, members: List) -> float:
     return power(volume / float(members.count), 1.0 / dimensions) if dimensions > 0.0 else 0.0
 
 
+@inline
+def _variable_in(k: Kernel, key: int, place: int) -> Variable:
+    number = key >> KEY_BITS * place & MOST_VARIABLES
+    return k.model.variables[number - 1] if number else Variable(0)
+
+
+@inline
+def _index_for(cell: ListCell, key: int) -> SpatialIndex:
+    index = cell.spatial
+    while index and index.key != key:
+        index = index.next
+    return index
+
+
+def largest_extent(k: Kernel, cell: ListCell, key: int) -> float:
+    """For the radius of a query. The caller must look at `k.failure`."""
+    index, extent, largest = _index_for(cell, key), _variable_in(k, key, MOST_AXES), 0.0
+    if index:
+        if k.evaluation.mode == Mode.SETTLE:
+            settle_entries(k)
+        return index.largest
+    for item in List(cell.words[0]).items:
+        if item and item != REMOVED and not fetch(k, Component(item), extent):
+            largest = max(largest, abs(cell_of(Component(item), extent).reals[0]))
+        forgive(k)
+    return largest
+
+
 def new_index(k: Kernel, cell: ListCell, key: int, size: int) -> SpatialIndex:
-    """With so many buckets, a power of two. Its width is still to be set."""
+    """With so many buckets, a power of two. Its width and largest extent are still to be set."""
     index, members = new(k, SpatialIndex), List(cell.words[0])
     index.key, index.next, cell.spatial = key, cell.spatial, index
     routine = index.routine
     routine.role, routine.linear = Role.POSITION, True
-    while key:
-        axis = k.model.variables[(key & ((1 << AXIS_BITS) - 1)) - 1]
-        push(k, index.axes, axis)
-        routine.moving |= axis.integrated or axis.computed
-        key >>= AXIS_BITS
+    for place in range(MOST_AXES):
+        axis = _variable_in(k, key, place)
+        if axis:
+            push(k, index.axes, axis)
+            routine.moving |= axis.integrated or axis.computed
+    index.extent = _variable_in(k, key, MOST_AXES)
     routine.linear, routine.watched = not routine.moving, not k.options.synchronous
     for _ in range(size):
         add_row(k, index.buckets)
@@ -190,7 +229,9 @@ def _build(k: Kernel, cell: ListCell, key: int, radius: float) -> SpatialIndex:
         k.evaluation.unwatched, k.evaluation.epoch = False, k.evaluation.epoch + 1
     while size < 4 * members.count:
         size *= 2
+    largest = largest_extent(k, cell, key) if _variable_in(k, key, MOST_AXES) else 0.0
     index = new_index(k, cell, key, size)
+    index.largest = largest
     # Wider cells hold more strangers; narrower ones are left more often.
     index.width = max(4.0 * radius, 0.5 * _spacing(k, index, members))
     return index
@@ -287,9 +328,7 @@ def neighbours(
     `switching` is the mode for the query's own switches, the cells that it covers.
     """
     present = k.evaluation.mode == Mode.SETTLE
-    index = cell.spatial
-    while index and index.key != key:
-        index = index.next
+    index = _index_for(cell, key)
     if not index and present and radius > 0.0 and finite(radius):
         index = _build(k, cell, key, radius)
     if not index or (present and settle_entries(k)):

@@ -158,6 +158,8 @@ class SpatialIndex(Struct):
     whole: Embedded[Cell]  # its readers are told when the index is dropped
     key: int
     axes: Vector[Variable]
+    extent: Variable  # a member's own radius, if queries depend on that
+    largest: float  # no extent is larger
     routine: Embedded[Routine]
     width: float
     buckets: Rows[Bucket]
