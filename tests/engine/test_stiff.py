@@ -129,3 +129,11 @@ def test_one_stiff_components_event_leaves_the_steps_of_the_others_alone():
         return world_of(source, record=False).run(2).statistics["steps"] / n
 
     assert steps_each(100) < 3 * steps_each(1)
+
+
+def test_a_stiff_flow_that_keeps_jumping_costs_the_same_for_each_jump():
+    world = single("""output continuous number x; flow default { x' = 1e5 * (cos(time) - x) };
+        transition default -> default when after(1) do { x +:= 1 };""")
+    first = world.run(3.5).statistics["steps"]
+    assert world.run(30).statistics["steps"] < 15 * first
+    assert world.globals["a"].x == pytest.approx(math.cos(33.5) + 1e-5 * math.sin(33.5), abs=1e-8)

@@ -36,7 +36,8 @@ def after_implicit_step(k: Kernel, step: float, growing: bool) -> None:
     for m in range(len(k.batch.members)):
         motion = k.batch.members[m].component.motion
         if step * k.implicit.radius > cost:
-            motion.evidence = 0
+            # A return for each jump's transient says nothing against a method that pays.
+            motion.evidence, motion.patience = 0, max(0, motion.patience - 1)
         elif motion.stiff and not growing:
             motion.evidence += 1
             back |= motion.evidence >= STIFF_STEPS
