@@ -83,6 +83,9 @@ def memory_samples():
 def test_notebook_runs_with_its_solutions(path):
     notebook = read(path)
     own = list(notebook.cells)
+    for cell in own if path.stem == "architectures" else ():
+        # Further seeds take a minute, and run no other code.
+        cell.source = cell.source.replace("seeds=range(3)", "seeds=range(1)")
     answers = [block for blocks in solutions(notebook) for block in blocks]
     after = [*answers, "assert _engines == {'native'}, _engines"]
     new = nbformat.v4.new_code_cell

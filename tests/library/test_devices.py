@@ -8,7 +8,7 @@ from library.by_hand import TRAFFIC, compiled, place, section, straight
 from pytest import approx
 
 from shift_nb import World
-from shift_nb.highway import measures
+from shift_nb.highway import Road, measures
 
 DEVICES = "".join(
     f"#include <smartahs/devices/{part}>\n"
@@ -134,3 +134,12 @@ def test_emissions_at_a_steady_speed(world):
     assert result["carbon_dioxide"] == approx(2310 * litres * 50)
     assert result["nitrogen_oxides"] == approx(litres * (0.5 + 300 * litres) * 50)
     assert result["hydrocarbons"] == approx(litres * 50)
+
+
+def test_a_human_with_a_radar_takes_an_empty_road_as_clear():
+    fitted = """function newSensor(AutomatedVehicle car) -> SphericalSensor =
+      create(Radar, car := car);"""
+    model = compiled(f"#include <smartahs/devices/sensors>\n{fitted}")
+    road = Road().straight(2000).vehicles(1, at=10, driver="human")
+    world = road.world(model, globals={"driverSpread": 0}, record=False).run(20)
+    assert world["AutomatedVehicle"].speed.tolist() == approx([28])

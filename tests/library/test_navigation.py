@@ -4,7 +4,7 @@ import pytest
 from library.random_roads import random_road
 from pytest import approx
 
-from shift_nb import ShiftWarning, compile_model
+from shift_nb import ShiftError, ShiftWarning, compile_model
 from shift_nb.highway import Road, measures
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -135,3 +135,66 @@ def test_no_change_of_lane_begins_on_signposts_that_are_still_going_up():
     assert len(world["Route"]) == 2
     assert world.transitions.events.str.contains("beginLaneChange").sum() == 1
     assert measures(world)["exited"] == 1
+
+
+def test_vehicles_that_steer_wait_at_a_closure_and_leave_by_the_lane_that_opens():
+    """The first has a law for the acceleration alone, which its navigator turns into pedals."""
+    road = Road(lanes=2).source(300, kind="detailed").straight(900).sink()
+    road.vehicles(1, at=300, lane=1, speed=20, kind="timid")
+    road.vehicles(4, at=250, lane=1, kind="detailed", driver="human")
+    road.incident("block", 700, 720, ends=100).incident("block", 700, 720, lane=1)
+    steered = OWN.replace("kind(car) = $detailed then create(Det", "true then create(Det")
+    world = road.world(compile_model(steered), events="grid", record=False).run(95)
+    waiting = world["AutomatedVehicle"].query("position > 640")
+    assert len(waiting) > 7 and waiting.speed.max() < 1e-3 and waiting.position.max() < 700
+    result = drained(world, 0, 120)
+    assert result["exited"] == result["created"] > 10
+
+
+@pytest.mark.parametrize("ramp", ["entry", "exit"])
+def test_a_ramp_too_short_to_take_at_speed_is_taken_slowly(ramp):
+    road = Road().source(300, to="off").straight(300)
+    road = road.entry(300, length=120, to="off") if ramp == "entry" else road
+    road.exit("off", length=200 if ramp == "entry" else 60).straight(50).sink()
+    result = drained(road.world(**GRID), 40, 60)
+    assert result["exited"] == result["created"] > 2
+
+
+def test_a_sink_behind_a_barrier_is_refused_unless_there_is_a_gap():
+    def road(driver, *walls):
+        made = Road(lanes=3).source(to="off", driver=driver).straight(600).exit("off")
+        for start, end, lane in walls:
+            made.barrier(start, end, lane=lane)
+        return made.straight(100).sink()
+
+    assert road("human", (0, 400, 1), (450, 800, 0)).to_shift()
+    # It can cross the first line only after the second has closed.
+    for walls in [(0, 800, 0)], [(0, 400, 0), (400, 800, 1)]:
+        with pytest.raises(ShiftError, match=r"Barriers close every way .*'source1' to 'off'"):
+            road("human", *walls).to_shift()
+    with pytest.warns(ShiftWarning, match="Barriers close"):
+        road(None, (0, 800, 0)).to_shift()
+
+
+@pytest.mark.parametrize(("limit", "fog"), [(36.1, False), (28, True)])
+def test_nobody_runs_into_a_stalled_car_at_speed_or_in_fog(limit, fog):
+    road = Road(speed_limit=limit).source(300).straight(1200).sink().incident("stall", 800, 900)
+    road = road.incident("fog", 700, 1100) if fog else road
+    world = road.world(**GRID).run(100)
+    assert measures(world)["crashed"] == 0
+    assert (world["AutomatedVehicle"].speed < 0.1).sum() > 3
+
+
+@pytest.mark.parametrize(
+    ("part", "made", "cure"),
+    [
+        ("Vehicle", "DetailedVehicle", "PedalController"),
+        ("Controller", "PedalController, car := car", "DetailedVehicle"),
+    ],
+)
+def test_a_controller_that_does_not_suit_its_vehicle_is_told_the_cure(part, made, cure):
+    factory = f"function new{part}(AutomatedVehicle car) -> {part} = create({made});"
+    model = compile_model(f"#include <smartahs>\n{factory}")
+    world = Road().source().straight(500).sink().world(model, **GRID).run(1)
+    with pytest.warns(ShiftWarning, match=f"create a {cure}"):
+        measures(world)

@@ -71,7 +71,9 @@ def test_a_stalled_car_stands_is_passed_and_drives_on(world):
 
 def test_fog_slows_those_within_it_while_it_lasts(world):
     within = world.trace("AutomatedVehicle").query("700 < position < 1000")
-    assert within.query("time == 375").speed.max() == approx(10 / 0.6, rel=0.05)
+    # It could stop within its sight of 10 m, after half a second and with half the ice's grip.
+    braking, speed = 9.81 / 4, within.query("time == 375").speed.max()
+    assert speed / 2 + speed**2 / (2 * braking) == approx(10, rel=0.02)
     assert within.query("time == 440").speed.min() == approx(25, rel=0.01)
 
 
@@ -120,3 +122,12 @@ def test_a_mistake_is_refused_and_changes_nothing(mistake, reason):
     with pytest.raises(ShiftError, match=reason):
         mistake(road)
     assert road.to_shift() == Road().straight(100).to_shift()
+
+
+def test_a_detector_just_before_a_sink_and_one_on_a_tight_bend():
+    road = Road(lanes=3).source(900, lane=2).straight(100).arc(200, 40).detector(200, name="bend")
+    road.straight(100).detector(399.5, name="end").sink()
+    readings = detector_readings(road.world(dt=0.1, events="grid").run(70)).query("lane == 2")
+    last = readings.query("time == 60")
+    assert len(last) == 2 and last.flow.between(840, 960).all()
+    assert (3.6 * last.density * last.speed).tolist() == approx(last.flow.tolist(), rel=0.02)

@@ -56,7 +56,7 @@ def backdrop(plan: Plan) -> Backdrop:
         _mark(picture, road)
     extent = _extent(picture)
     for road in plan.roads():
-        _label(picture, road, extent, on_the_right=road is not plan or plan.closed)
+        _label(picture, road, extent, is_branch=road is not plan)
     return picture
 
 
@@ -137,8 +137,8 @@ def _line(section: Section, across: float, span: tuple[float, float] | None = No
     return points
 
 
-def _label(picture: Backdrop, plan: Plan, extent: tuple[float, float], on_the_right: bool) -> None:
-    """Name the sources and sinks: ramps on the right, the others there or on the left."""
+def _label(picture: Backdrop, plan: Plan, extent: tuple[float, float], is_branch: bool) -> None:
+    """Name the sources and sinks: ramps on the right, and the ends of a branch beyond its tips."""
     long, high = extent
     margin = max(0.35 * high if long > _THIN * high else 0.04 * max(long, high), 2.0)
     names: dict[tuple[int, float, bool], list[str]] = {}
@@ -151,13 +151,22 @@ def _label(picture: Backdrop, plan: Plan, extent: tuple[float, float], on_the_ri
     for (index, at, on_ramp), together in names.items():
         section = plan.built[index]
         text = ", ".join(together) if len(together) < 3 else f"{together[0]} ... {together[-1]}"
+        if is_branch and not on_ramp and at in (0, plan.length):
+            x, y, _, heading = section.pose(section.rxp(at), plan.left_edge)[:4]
+            outwards = 1 if at else -1
+            wide = _LETTER * (len(text) + 2) * max(long, high) / 2
+            x, y = (
+                x + outwards * wide * math.cos(heading),
+                y + outwards * margin * math.sin(heading) / 2,
+            )
+            picture.text(x, y, text)
+            continue
         # A label at either end of the road moves inwards by about half its width.
         inset = min(_LETTER * len(text) * max(long, high) / 2, plan.length / 3)
         inside = min(max(at, inset), plan.length - inset)
         rxp = section.length / 2 if on_ramp else section.rxp(inside)
-        across = (
-            section.all_lanes * plan.lane_width + margin if on_ramp or on_the_right else -margin
-        )
+        on_the_right = on_ramp or is_branch or plan.closed
+        across = section.all_lanes * plan.lane_width + margin if on_the_right else -margin
         picture.text(*_point(section, rxp, plan.left_edge + across), text)
 
 

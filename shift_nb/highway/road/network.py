@@ -6,11 +6,14 @@ jump.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from shift_nb.errors import ArgumentError
 from shift_nb.highway.road.geometry import Branch, Plan, Section, Sink
+
+CAR_LENGTH, RAMP_PREVIEW, ACCELERATION = 5.0, 240.0, 0.2 * 9.81
 
 
 @dataclass(frozen=True)
@@ -56,19 +59,22 @@ class Network:
         self.jumps: dict[int, float] = {}  # what is added to a position on leaving a section
         self._rejoined: list[tuple[range, int, float]] = []
         self._add(plan, 0.0, None)
-        self._next: dict[int, list[int]] = {}
+        self._next: dict[int, list[Link]] = {}
         for link in self.links:
-            self._next.setdefault(link.up, []).append(link.down)
+            self._next.setdefault(link.up, []).append(link)
         self.sinks = {
             sink.name: self._place_of(part, sink) for part in self.parts for sink in part.plan.sinks
         }
+
+    def links_from(self, section: int) -> list[Link]:
+        return self._next.get(section, [])
 
     def downstream(self, section: int) -> set[int]:
         """The sections that a vehicle can come to after this one."""
         found: set[int] = set()
         edge = [section]
         while edge:
-            fresh = set(self._next.get(edge.pop(), ())) - found
+            fresh = {link.down for link in self.links_from(edge.pop())} - found
             found |= fresh
             edge += fresh
         return found
@@ -94,6 +100,27 @@ class Network:
             or any(not obstacle.side for obstacle in self.plan.obstacles)
             or any(link.lanes < self.sections[link.up].lanes for link in self.links)
         )
+
+    def has_short_ramp(self) -> bool:
+        """Whether one is in use on which MergeController, which never waits, cannot change lane.
+
+        The figures are those of <smartahs/ramps>.
+        """
+        named = (name for part in self.parts for each in part.plan.sources for name, _ in each.to)
+        wanted = {self.sinks[name].section for name in named if name in self.sinks}
+        for i, section in enumerate(self.sections):
+            if section.ramp == "entry":
+                run_up = min(section.merge_start + CAR_LENGTH, RAMP_PREVIEW)
+                speed = math.sqrt(section.ramp_speed**2 + 2 * ACCELERATION * run_up)
+                speed = min(speed, section.speed_limit)
+                room = section.length - section.merge_start - CAR_LENGTH
+            elif section.ramp and i in wanted:
+                speed, room = 0.9 * section.speed_limit, section.length
+            else:
+                continue
+            if room <= (self.plan.lane_width / 2 + 0.5) * (speed + 1):
+                return True
+        return False
 
     def offsets(self) -> tuple[list[int], list[list[float]]]:
         """Each section's `stretch`, and each stretch's `offsets`: see <smartahs/networks>."""

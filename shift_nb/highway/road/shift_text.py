@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import accumulate, pairwise
 
-from shift_nb.errors import ArgumentError, CompileError
+from shift_nb.errors import ArgumentError, CompileError, warn
+from shift_nb.highway.road.barriers import walled_off
 from shift_nb.highway.road.geometry import Column, Incident, Plan, Section, Shares, Source
 from shift_nb.highway.road.network import Network, Part, Place
 from shift_nb.suggestions import unknown
@@ -106,8 +107,10 @@ def _libraries(network: Network, own_controller: bool) -> Iterator[str]:
         column.drivers for road in roads for column in road.columns
     ):
         yield "smartahs/driving/drivers"
-    elif network.forces_lane_changes() or (
-        own_controller and any(s.ramp for s in network.sections)
+    elif (
+        network.forces_lane_changes()
+        or network.has_short_ramp()
+        or (own_controller and any(s.ramp for s in network.sections))
     ):
         yield "smartahs/driving/navigation"
     if any(road.incidents or road.wreck_time for road in roads):
@@ -258,6 +261,7 @@ def _source(network: Network, part: Part, source: Source) -> str:
     if lane >= section.all_lanes:
         raise no_such_lane(f"the source {source.name!r}", lane, section)
     shares = shares_of(network, place, source)
+    _check_barriers(source, shares, walled_off(network, place, lane))
     made = _create(
         "Source",
         lane=_lane(place.section, lane),
@@ -273,6 +277,15 @@ def _source(network: Network, part: Part, source: Source) -> str:
         driverShares=str([share for _, share in source.drivers]) if source.drivers else None,
     )
     return f"{source.name} := {made}"
+
+
+def _check_barriers(source: Source, shares: dict[str, float], out_of_reach: set[str]) -> None:
+    for name in (name for name, share in shares.items() if share and name in out_of_reach):
+        message = f"Barriers close every way from the lane of {source.name!r} to {name!r}."
+        if source.drivers:
+            raise ArgumentError(message)
+        # A model's own controller may be meant to miss its sink.
+        warn(message)
 
 
 def shares_of(network: Network, place: Place, source: Source) -> dict[str, float]:

@@ -21,6 +21,7 @@ from shift_nb.highway.flow.readings import is_flow_world, totals
 from shift_nb.suggestions import unknown
 
 _NO_GAP = 1e9  # what the monitors hold while no vehicle has had another in front
+_ACCELERATING = ("CruiseController", "MergeController", "Regulator")
 _HIGHER_IS_BETTER = ("created", "exited", "throughput", "mean_speed", "least_gap")
 _LOWER_IS_BETTER = (
     *("dropped", "crashed", "waiting", "entry_wait", "travel_time", "delay"),
@@ -59,6 +60,7 @@ def measures(world: World) -> dict[str, float]:
         total, sources = world.globals["monitor"], world["Source"]
         _notice_leftovers(world)
         _notice_unguided(world)
+        _notice_mismatch(world)
         least_gap = min([total.leastGap, *world["TripMonitor"]["gap"]])
         return {
             "created": int(total.created),
@@ -109,11 +111,31 @@ def _notice_leftovers(world: World) -> None:
 
 
 def _notice_unguided(world: World) -> None:
-    count = world.globals["monitor"].unguided if "Navigator" in world.model.types else 0
-    if count:
+    count = world.globals.get("lostUnguided")
+    if count and "Navigator" in world.model.types:
         warn(
             f"{count:g} of the vehicles missed their way or hit a block with nothing to choose "
             "their lanes. Give their controller `output logical usesNavigator := true;`."
+        )
+
+
+def _notice_mismatch(world: World) -> None:
+    """Of the library's controllers, where no navigator converts their commands."""
+    cars = world["AutomatedVehicle"]
+    if "pilot" not in cars:
+        return  # the model was stored with an earlier library
+    pilots = world["Controller"]["type"].reindex(cars["pilot"]).to_numpy()
+    vehicles = world["Vehicle"].reindex(cars["vehicle"])
+    controllers = world["Controller"]["type"].reindex(cars["controller"]).to_numpy()
+    if (np.isin(pilots, _ACCELERATING) & vehicles["hasPedals"].to_numpy(bool)).any():
+        warn(
+            "Some vehicles have pedals, which their controller does not work, so they only coast. "
+            'Have newController create a PedalController, or give the source driver="cruise".'
+        )
+    if ((controllers == "PedalController") & (vehicles["type"] == "KinematicVehicle")).any():
+        warn(
+            "A KinematicVehicle has no pedals for a PedalController to work, so it keeps its "
+            "speed. Have newVehicle create a DetailedVehicle."
         )
 
 
