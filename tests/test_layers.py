@@ -31,6 +31,7 @@ ENGINE_LAYERS = [
     {"__init__", "subset", "faults"},
     {"tolerances"},
     {"clock", "kernel.__init__", "kernel.state"},
+    {"kernel.jitter"},
     {"kernel.failure", "kernel.clock", "kernel.values"},
     {"kernel.evaluation"},
     {"kernel.vectorised"},

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from running import BALL, on_both_engines, single, times, with_both_methods, world_of
+from running import BALL, count_work, on_both_engines, single, times, with_both_methods, world_of
 
 from shift_nb import SimulationError
 
@@ -302,3 +302,48 @@ def test_rk4_does_not_undo_a_start_from_rest_again_and_again():
     ).run(2)
     assert len(world.transitions) <= 5
     assert world["A"].v[0] == pytest.approx(0.005 * 0.97**2 + 10 * 0.97**5, rel=1e-3)
+
+
+# Each is 1 at a distance of 1, and dips sharply within.
+CLOSENESS = [
+    *("hypot(x, y)", "sqrt(x * x + y * y)", "(x * x + y * y) ** 0.25", "2 - 1 / (x * x + y * y)"),
+    *("1 + log(x * x + y * y)", "2 - 4 * atan2(1, x * x + y * y) / pi"),
+]
+
+
+@pytest.mark.parametrize("rate", ["2", "2 + 1e-30 * x"], ids=["clock", "integrated"])
+@pytest.mark.parametrize("closeness", CLOSENESS)
+def test_a_near_miss_soon_after_a_long_wait_is_found(closeness, rate):
+    """Through a guard or a flow, with or without a definition between. Each spends 0.6 s within."""
+    world = world_of(f"""
+      type Body {{ output continuous number x := 1000, d, inside; number y := 0.8, k, entered;
+        flow default {{ x' = {rate} }};
+        discrete far, guard, defined {{ d = {closeness} }}, done,
+          flowing {{ inside' = if {closeness} < 1 then 1 else 0 }};
+        transition
+          {{guard, defined, flowing}} -> stay when time > 20 + k and x > 999 do {{ x := -1.6 }},
+          far -> guard when mod(k, 3) = 0, far -> defined when mod(k, 3) = 1, far -> flowing,
+          guard -> done when {closeness} < 1 do {{ entered := time }},
+          defined -> done when d < 1 do {{ entered := time }} }}
+      global array(Body) bodies := [create(Body, k := i) : i in [0 .. 29]];""")
+    bodies = world.run(200)["Body"]
+    flowing, others = bodies[bodies.k % 3 == 2], bodies[bodies.k % 3 < 2]
+    assert flowing.inside.tolist() == pytest.approx([0.6] * 10, abs=1e-6)
+    assert others.entered.tolist() == pytest.approx((others.k + 20.5).tolist(), abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", ["0.1 + (y - x)", "0.1"], ids=["integrated", "clock"])
+def test_a_distance_that_is_lost_in_rounding_does_not_make_the_search_crawl(rate):
+    def work(distance):
+        world = single(
+            f"""output continuous number x := 1, y := 2, d;
+            flow default {{ x' = {rate}; y' = 0.1; d = {distance} }};
+            transition default -> exit when d > 5,
+              default -> default when time > 0.7 and time < 0.8 and y - x > 0.1 do {{ x := y }};""",
+            record=False,
+        )
+        counted = count_work(world.run(60))
+        world.run(1000)
+        return counted()
+
+    assert work("hypot(x - y, 0.3 * x - 0.3 * y)") < 20 * work("x - y") + 10_000

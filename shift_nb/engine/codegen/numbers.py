@@ -34,6 +34,16 @@ class Watching:
     switches: bool = False  # they are held and located
     edges: bool = False  # so are the ends of functions' domains
     sliding: bool = False  # the two sides of a jump can be blended
+    # The search slows down near an edge, where a function can dip or peak between two samples. A
+    # guard's own edges are among its margins, which does the same for less.
+    approaches: bool = False
+
+
+def _bends_at_edge(node: typed.Builtin) -> bool:
+    match node:
+        case typed.Builtin(name="pow", arguments=[_, typed.Constant(value=float() as exponent)]):
+            return not exponent.is_integer()
+    return node.name in EDGES and node.name not in ("tan", "atan2")
 
 
 class Numbers(Reads):
@@ -101,6 +111,8 @@ class Numbers(Reads):
             self.held("above", text, "0.0")
         if self.watching.sliding and self.is_switch(node):
             self._pace(text, Argument.DIVISOR)
+        elif self.watching.approaches and self.is_switch(node):
+            self._pace(text, Argument.APPROACH)
         return text
 
     def _pace(self, text: str, kind: Argument) -> None:
@@ -168,6 +180,11 @@ class Numbers(Reads):
         watched = node.arguments if name == "hypot" else node.arguments[:1]
         if name in EDGES and self.watching.edges and self.is_switch(*watched):
             self.held("above", EDGES[name].format(x, *rest), "0.0")
+        if self.watching.approaches and _bends_at_edge(node) and self.is_switch(*watched):
+            self._pace(EDGES[name].format(x, *rest), Argument.APPROACH)
+        if name == "atan2" and self.is_switch(*node.arguments):
+            # The angle turns fast near the origin, which its edge does not show.
+            self._pace(EDGES["hypot"].format(x, *rest), Argument.APPROACH)
         if name in (*PACED, *EDGES, "sinh") or not self.is_switch(*node.arguments):
             return None
         match name:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from shift_nb.engine.kernel.jitter import jitter_factor
 from shift_nb.engine.kernel.state.components import Clock, Component, Mode, Time
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import rint
@@ -102,6 +103,8 @@ def read_clock(k: Kernel, c: Component, offset: int) -> float:
     clock = clock_of(c, offset)
     if clock.rate != 0.0:
         c.reals[offset] = clock.start + clock.rate * between(clock.origin, k.evaluation.time)
+        if k.evaluation.jitter != 0.0:
+            c.reals[offset] *= jitter_factor(k, c, offset)
     return c.reals[offset]
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import instant_at
 from shift_nb.engine.kernel.continuous.batch import evaluate, row
-from shift_nb.engine.kernel.evaluation.paths import scatter
 from shift_nb.engine.kernel.failure import forgive
+from shift_nb.engine.kernel.jitter import scatter
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.model import State

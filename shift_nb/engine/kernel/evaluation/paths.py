@@ -9,13 +9,14 @@ from __future__ import annotations
 from shift_nb.engine.kernel.clock import between, rounding_of_sum, set_time
 from shift_nb.engine.kernel.evaluation.lanes import term_offset, values_of
 from shift_nb.engine.kernel.failure import fail
+from shift_nb.engine.kernel.jitter import jitter_factor
 from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import PATH_HEAD, TERMS, Motion, Path
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel
 from shift_nb.engine.kernel.state.model import Variable
 from shift_nb.engine.kernel.state.vectorised import Term
 from shift_nb.engine.subset.arithmetic import INFINITY
-from shift_nb.engine.subset.memory import allocate, deallocate, push, word_of, zero
+from shift_nb.engine.subset.memory import allocate, deallocate, push, zero
 from shift_nb.engine.subset.types import NIL, Array, inline
 
 # A path may be read this share of its length past its end, where events fall in the same instant.
@@ -34,12 +35,6 @@ def change_at(terms: Array[float], s: float) -> float:
     return terms[1] + s * (
         terms[2] + r * (terms[3] + s * (terms[4] + r * (terms[5] + s * terms[6])))
     )
-
-
-@inline
-def scatter(seed: int) -> float:
-    """A number between -1 and 1 that looks random."""
-    return float((seed & 0xFFFFFF) * 2654435761 >> 7 & 1023) / 512.0 - 1.0
 
 
 @inline
@@ -80,9 +75,8 @@ def place(k: Kernel, c: Component) -> bool:
                 terms = terms_of(path, j)
                 c.reals[offsets[j]] = terms[0] + change_at(terms, s)
             if evaluation.jitter != 0.0:
-                seed = (word_of(evaluation.jitter) >> 40) * (c.id + 1)
                 for j in range(len(offsets)):
-                    c.reals[offsets[j]] *= 1.0 + evaluation.jitter * scatter(seed + j)
+                    c.reals[offsets[j]] *= jitter_factor(k, c, j)
         elif evaluation.forecasting:
             return fail(k, Cause.NO_FORECAST, c, 0, 0.0)
     c.placed = evaluation.placement

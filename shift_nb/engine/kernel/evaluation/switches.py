@@ -229,8 +229,14 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
         watch.tape[cursor] = x
         return False
     start = watch.tape[cursor]
+    if evaluation.pacing == Pacing.SIFT:
+        if kind == Argument.APPROACH and not abs(x - start) < 0.25 * abs(start):
+            watch.tape[cursor] = 0.0  # from which any ratio is let through
+        return False
     watch.tape[cursor] = x if evaluation.pacing == Pacing.FOLLOW else start
-    if kind == Argument.DIVISOR:
+    if kind == Argument.APPROACH and evaluation.forecasting:
+        return False
+    if kind == Argument.DIVISOR or kind == Argument.APPROACH:
         # One that passes or touches zero must be let through in the end.
         ratio = divide(x, start)
         if not (ratio > 0.0 and finite(ratio)) or evaluation.offset <= NEAR_POLE * k.now.high:

@@ -7,9 +7,10 @@ clear of zero or crosses it just once.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, instant_at
-from shift_nb.engine.kernel.evaluation.paths import OVERRUN, scatter
+from shift_nb.engine.kernel.evaluation.paths import OVERRUN
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive, halted
+from shift_nb.engine.kernel.jitter import scatter
 from shift_nb.engine.kernel.location.lane_screening import screen_lanes
 from shift_nb.engine.kernel.location.margins import (
     Course,
@@ -89,14 +90,25 @@ def search_all(k: Kernel) -> bool:
     return False
 
 
-def _sample_stretch(k: Kernel, observer: Observer, low: float, high: float, paced: bool) -> bool:
+def _sample_stretch(
+    k: Kernel, observer: Observer, low: float, high: float, paced: bool, sifted: bool
+) -> bool:
     samples, compare = k.crossings.samples, Pacing.COMPARE if paced else Pacing.IGNORE
     return (
         take(k, observer, samples[0], low, Pacing.NOTE)
+        or (sifted and _sift(k, observer, low))
         or take(k, observer, samples[3], high, compare)
         or take(k, observer, samples[1], low + (high - low) / 3.0, compare)
         or take(k, observer, samples[2], high - (high - low) / 3.0, compare)
     )
+
+
+def _sift(k: Kernel, observer: Observer, offset: float) -> bool:
+    """The distance between two who have come together rises and falls at random."""
+    k.evaluation.jitter = max(k.options.rtol, 100.0 * EPSILON)
+    failed = take(k, observer, k.crossings.samples[PROBE], offset, Pacing.SIFT)
+    k.evaluation.jitter = 0.0
+    return failed
 
 
 def _judge_stretch(k: Kernel, observer: Observer, whole_step: bool) -> bool:
@@ -166,12 +178,13 @@ def _search(k: Kernel, observer: Observer, window_limit: float) -> bool:
 def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) -> bool:
     crossings, samples, watch = k.crossings, k.crossings.samples, observer.watch
     low, high, flip, end, cuts, cleared = 0.0, limit, INFINITY, limit, 0, 0
-    finest = 0.0
+    finest, sifted = 0.0, False
     while low < limit:
         resolved = high - low <= max(finest, max(FINEST * high, least_delay(k)))
-        if _sample_stretch(k, observer, low, high, not resolved):
+        if _sample_stretch(k, observer, low, high, not resolved, sifted):
             if halted(k):
                 return True
+            sifted |= k.failure.cause == Cause.ROUGH
             if k.failure.cause == Cause.BEYOND_STEP:
                 # The cluster's next step will have the search go on.
                 reach = _with_overrun(k, k.failure.detail, k.failure.bound)

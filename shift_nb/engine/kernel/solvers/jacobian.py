@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.continuous.batch import member_rates, row
-from shift_nb.engine.kernel.evaluation.paths import scatter
 from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_dependents_of_motion
 from shift_nb.engine.kernel.failure import poll
+from shift_nb.engine.kernel.jitter import scatter
 from shift_nb.engine.kernel.state.continuous import Differences, Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.model import Role

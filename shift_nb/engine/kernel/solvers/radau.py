@@ -15,7 +15,8 @@ from shift_nb.engine.kernel.continuous.batch import (
     scatter_values,
 )
 from shift_nb.engine.kernel.continuous.error_control import measure_noise, tolerance
-from shift_nb.engine.kernel.evaluation.paths import change_at, scatter, terms_of
+from shift_nb.engine.kernel.evaluation.paths import change_at, terms_of
+from shift_nb.engine.kernel.jitter import scatter
 from shift_nb.engine.kernel.solvers.jacobian import find_jacobian, spectral_radius
 from shift_nb.engine.kernel.solvers.radau_tableau import (
     COEFFICIENTS,

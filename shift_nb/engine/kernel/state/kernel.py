@@ -68,12 +68,14 @@ class Pacing(IntEnum):
     NOTE = 1
     COMPARE = 2
     FOLLOW = 3  # compare, and note for next time
+    SIFT = 4  # the variables are off by their errors: forget an approach that is lost in those
 
 
 class Argument(IntEnum):
     ANGLE = 0
     EXPONENT = 1
     DIVISOR = 2
+    APPROACH = 3  # such as a squared distance: like a divisor, but it holds back only the search
 
 
 class Perturbation(Struct):
@@ -100,7 +102,9 @@ class Evaluation(Struct):
     deepest: int
     pacing: Pacing
     roughness: float
-    jitter: float  # the share by which integrated variables are moved, for the same purpose
+    jitter: (
+        float  # the share by which clocks and integrated variables are moved, for the same purpose
+    )
     perturbation: Embedded[Perturbation]
     sample: Sample
     sites: Vector[int]
