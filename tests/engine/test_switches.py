@@ -5,7 +5,7 @@ import math
 import pytest
 from running import on_both_engines, single, world_of
 
-from shift_nb import ShiftWarning
+from shift_nb import ShiftWarning, SimulationError
 
 pytestmark = pytest.mark.filterwarnings("error::shift_nb.ShiftWarning")
 
@@ -181,3 +181,52 @@ def test_time_optimal_control_stays_at_its_target():
     with pytest.warns(ShiftWarning, match="only about right"):
         a = after(3, "x := 1, v", "x' = v; v' = -signum(x + 0.5 * v * abs(v))")
     assert (a.x, a.v) == pytest.approx((0, 0), abs=1e-3)
+
+
+AS_A_FLOW_OR_A_DEFINITION = pytest.mark.parametrize("form", ["w' = {}", "q = {}; w' = q"])
+
+
+@AS_A_FLOW_OR_A_DEFINITION
+@pytest.mark.parametrize("start", [-3, -1000])
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("sqrt(max(0, 1 - x * x))", math.pi / 2),
+        ("if abs(x) < 1 then sqrt(1 - x * x) else 0", math.pi / 2),
+        ("max(0, 1 - x * x) ** 1.5", 3 * math.pi / 8),
+        ("max(0, 1 - hypot(x, 0.6))", 0.8 - 0.36 * math.asinh(4 / 3)),
+        ("if 1 / (x - 1) > 300 then 1 else 0", 1 / 300),
+    ],
+)
+def test_a_brief_branch_after_a_long_quiet_is_integrated(rate, area, start, form):
+    a = after(-2 * start, f"x := {start}, w, q", "x' = 1; " + form.format(rate))
+    assert a.w == pytest.approx(area, rel=1e-6)
+
+
+@AS_A_FLOW_OR_A_DEFINITION
+@pytest.mark.parametrize(
+    ("rate", "area_in_a_period"),
+    [
+        ("if tan(t) > 300 then 1 else 0", 2 * math.atan(1 / 300)),
+        ("if tan(t) > 1 then 1 else 0", math.pi / 2),
+        (
+            "if sin(t) > 0 then sin(t) ** 1.2 else 0",
+            math.sqrt(math.pi) * math.gamma(1.1) / math.gamma(1.6),
+        ),
+    ],
+)
+def test_a_switch_that_flips_in_each_period_does_not_chatter(rate, area_in_a_period, form):
+    a = after(2000 * math.pi, "w, q", form.format(rate))
+    assert a.w == pytest.approx(1000 * area_in_a_period, rel=1e-5)
+
+
+@pytest.mark.parametrize("start", [3, 1000])
+def test_an_elastic_contact_after_a_long_flight_gives_the_speed_back(start):
+    a = after(3 * start, f"x := {start}, v := -1", "x' = v; v' = 2 * max(0, 1 - x) ** 1.5")
+    assert a.v == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("rate", ["1 / x", "1 / (x * x)", "1 / (1e-3 - x)"])
+def test_a_branch_that_begins_at_a_pole_or_near_one_is_an_error(rate):
+    with pytest.raises(SimulationError):
+        after(2000, "x := -1000, w := 1", f"x' = 1; w' = if x > 0 then {rate} else 0")

@@ -43,7 +43,7 @@ def _bends_at_edge(node: typed.Builtin) -> bool:
     match node:
         case typed.Builtin(name="pow", arguments=[_, typed.Constant(value=float() as exponent)]):
             return not exponent.is_integer()
-    return node.name in EDGES and node.name not in ("tan", "atan2")
+    return node.name in EDGES and node.name != "atan2"
 
 
 class Numbers(Reads):

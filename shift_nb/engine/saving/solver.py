@@ -35,7 +35,7 @@ PARTS = {
     "crowd": "steps review patience gain vectorised",
     "step_check": "steps last next transitions",
 }
-MOTION = "step used evidence patience short_steps stiff fine restarting"
+MOTION = "step used since evidence patience short_steps stiff fine restarting"
 VARIABLE = "peak error drift latest_drift drifts last_wrong outrun"
 CLOCK = "start rate origin"
 POPULATION = "reach restarts scalar_guards"

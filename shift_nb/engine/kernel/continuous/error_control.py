@@ -71,7 +71,7 @@ def weigh_errors(k: Kernel, h: float, first_try: float) -> float:
             error = abs(errors[j]) - noise[j]
             noisy = peak > 0.0 and min(noise[j], abs(errors[j])) > POLE_NOISE * max(size, peak)
             # A jump inside a Python function looks the same, and is no pole.
-            if near_pole and noisy and not state.rates.calls_python:
+            if near_pole and noisy and not (state.rates.calls_python or _sets_out(k, member, j, h)):
                 error, member.pole = abs(errors[j]), True
             if not error <= worst * allowed:
                 worst, member.worst = min(1e30, error / allowed), i
@@ -81,6 +81,12 @@ def weigh_errors(k: Kernel, h: float, first_try: float) -> float:
             member.error = 0.0
         largest = max(largest, member.error)
     return largest
+
+
+def _sets_out(k: Kernel, member: Member, j: int, h: float) -> bool:
+    """Whether a rate has only just begun to rise, so that its variable is still mostly rounding."""
+    rising = abs(h * row(k, Row.START_RATE)[j]) <= abs(row(k, Row.TERMS)[j])
+    return rising and k.now.high - member.component.motion.since <= NEAR_POLE * k.now.high
 
 
 def judge(k: Kernel, h: float, first_try: float) -> bool:

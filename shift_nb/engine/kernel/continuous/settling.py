@@ -52,6 +52,8 @@ def settle_all(k: Kernel) -> bool:
             continue
         if observer.routine.role == Role.RATES:
             restart(k, observer.owner)
+            if observer.owner.motion:
+                observer.owner.motion.since = k.now.high
             if _settle_rates(k, observer):
                 return True
         elif _settle_definition(k, observer):
@@ -115,8 +117,11 @@ def look_ahead(k: Kernel) -> bool:
             else _settle_and_plan(k) or step_all(k)
         ):
             return True
-        if not k.crossings.chattering:
-            return search_all(k)
-        if start_sliding(k):
+        if k.crossings.chattering:
+            if start_sliding(k):
+                return True
+        elif search_all(k):
             return True
+        elif not len(k.stepper.restarts):  # none has overshot a flip
+            return False
         evaluate_now(k)

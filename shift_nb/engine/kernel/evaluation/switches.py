@@ -228,18 +228,19 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
     if evaluation.pacing == Pacing.NOTE:
         watch.tape[cursor] = x
         return False
-    start = watch.tape[cursor]
+    start, divides = watch.tape[cursor], kind == Argument.DIVISOR or kind == Argument.APPROACH
     if evaluation.pacing == Pacing.SIFT:
-        if kind == Argument.APPROACH and not abs(x - start) < 0.25 * abs(start):
+        if divides and not abs(x - start) < 0.25 * abs(start):
             watch.tape[cursor] = 0.0  # from which any ratio is let through
         return False
     watch.tape[cursor] = x if evaluation.pacing == Pacing.FOLLOW else start
     if kind == Argument.APPROACH and evaluation.forecasting:
         return False
-    if kind == Argument.DIVISOR or kind == Argument.APPROACH:
-        # One that passes or touches zero must be let through in the end.
+    if divides:
+        # A step that passes or touches zero is let through. The search closes in on a pole.
         ratio = divide(x, start)
-        if not (ratio > 0.0 and finite(ratio)) or evaluation.offset <= NEAR_POLE * k.now.high:
+        through = ratio == 0.0 or (ratio < 0.0 and evaluation.forecasting)
+        if through or not finite(ratio) or evaluation.offset <= NEAR_POLE * k.now.high:
             return False
         roughness = min(4.0, (ratio - 1.0) / DIVISOR_RISE if ratio > 1.0 else 2.0 - 2.0 * ratio)
     elif kind == Argument.ANGLE:

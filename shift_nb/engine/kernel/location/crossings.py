@@ -20,6 +20,7 @@ from shift_nb.engine.kernel.location.margins import (
     noise_of,
     take,
 )
+from shift_nb.engine.kernel.location.overshoot import limit_steps
 from shift_nb.engine.kernel.location.roots import (
     PROBE,
     SAMPLES,
@@ -227,6 +228,7 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
                 crossings.noise[i] *= 8.0
     if flip == INFINITY and open_ended:
         schedule(k, watch.timer, Alarm.SEARCH, end)
+        limit_steps(k, observer, end)
     else:
         _set_flip(k, observer, flip, end)
     return False
@@ -240,9 +242,15 @@ def _set_flip(k: Kernel, observer: Observer, delay: float, limit: float) -> None
     watch.quick = k.crossings.quick or delay <= CHATTER * instant_at(k, k.now.high)
     # Inside a boundary layer, another switch on the same surface chatters at the layer's own pace.
     watch.quick |= bool(watch.sliding) and delay <= CHATTER * watch.sliding.crossing_time
+    if watch.flips:
+        # A step or a search that happens to end just short of a flip does not make it chatter.
+        soon = CHATTER * max(delay, CHATTER * instant_at(k, k.now.high))
+        watch.quick &= k.now.high - watch.flips.time <= soon
     watch.immediate = k.crossings.quick or delay <= 16.0 * instant_at(k, k.now.high)
     if watch.sliding and watch.sliding.hold > 0.0:
         watch.quick = delay < 100.0 * watch.sliding.hold
         watch.immediate = watch.quick
         delay = max(delay, min(watch.sliding.hold, limit))
     schedule(k, watch.timer, Alarm.FLIP, delay)
+    if not watch.quick:
+        limit_steps(k, observer, delay)

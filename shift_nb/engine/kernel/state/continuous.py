@@ -40,6 +40,7 @@ class Motion(Struct):
     member: Small  # in the batch
     step: float  # the next one to try
     used: float  # the longest part of a recent path that was followed
+    since: float  # when its flows last changed
     evidence: Small  # for a change of method
     patience: Small
     short_steps: Small
