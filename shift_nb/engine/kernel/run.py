@@ -18,9 +18,12 @@ from shift_nb.engine.kernel.continuous.grid import (
     begin_steps,
     check_definitions,
     enter_step,
+    is_uncoupled,
     leave_step,
+    must_stop_stepping,
     next_step_length,
     restore_start,
+    run_uncoupled,
     scan_guards,
     show_inside,
     whole_step,
@@ -283,7 +286,7 @@ def _pass_on_grid(k: Kernel) -> int:
     h, slack = next_step_length(k), instant_at(k, run.stop)
     # Steps that end before this hold no stop and no sample.
     clear = -1.0 if run.condition else min(run.stop, next_sample(k)) - 2.0 * slack
-    wait, patience = QUIET_STEPS, QUIET_STEPS
+    wait, patience, uncoupled = QUIET_STEPS, QUIET_STEPS, is_uncoupled(k)
     while True:
         end = time_of_steps(k, float(grid.count + 1))
         near = end >= clear
@@ -310,9 +313,9 @@ def _pass_on_grid(k: Kernel) -> int:
             if end >= run.stop - slack or run.condition:
                 return Status.GOING
             clear = min(run.stop, next_sample(k)) - 2.0 * slack
-        if len(k.agenda.looked) | len(k.dependencies.unsettled) | is_tracing_due(k) | run.pause:
-            return Status.GOING
-        if k.store.garbage > k.store.garbage_limit or is_review_due(k):
+        elif uncoupled and run_uncoupled(k, clear):
+            return Status.FAILED
+        if must_stop_stepping(k) or is_tracing_due(k) or is_review_due(k):
             return Status.GOING
         # A try that ends at once has wasted a step, so the next waits longer.
         wait -= 1

@@ -6,7 +6,7 @@ The batch serves only for what is rare: a stop or a sample inside a step, a fail
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, time_of_steps
+from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, move_to, time_of_steps
 from shift_nb.engine.kernel.continuous.batch import (
     add_to_batch,
     begin_attempt,
@@ -147,6 +147,51 @@ def whole_step(k: Kernel, h: float) -> bool:
     k.statistics.rk4 += grid.members
     if failed or poll(k, 8 + 4 * grid.size):
         return _take_back(k, h)
+    return False
+
+
+@inline
+def must_stop_stepping(k: Kernel) -> bool:
+    """Whether the agenda, Python or the collector has work to do before the next step."""
+    waiting = len(k.agenda.looked) | len(k.dependencies.unsettled) | k.run.pause
+    return waiting != 0 or k.store.garbage > k.store.garbage_limit
+
+
+def is_uncoupled(k: Kernel) -> bool:
+    """Whether the states' own `whole_step` and `scan` do all the work of a step."""
+    grid = k.grid
+    for state in grid.scanned:
+        if not state.scan:
+            return False
+    others = grid.coupled + len(grid.for_guards) + len(grid.checked) + len(k.store.indexes)
+    return not (others or k.crowd.vectorised)
+
+
+def run_uncoupled(k: Kernel, limit: float) -> bool:
+    """Take the steps that end before `limit`, unless something else is due first.
+
+    In a small world, asking at each step what kinds of work there are costs as much as the work.
+    """
+    grid, check, populations, h = k.grid, k.step_check, k.store.populations, k.options.dt
+    while check.steps + 1 < check.next and not must_stop_stepping(k):
+        start, end, failed = k.now.high, time_of_steps(k, float(grid.count + 1)), 0
+        if end >= limit:
+            break
+        k.evaluation.mode = Mode.FREE
+        for state in grid.moving:
+            failed |= state.whole_step(k, populations[state.number], word_of(h), 0, 0)
+        k.statistics.rk4 += grid.members
+        check.steps += 1
+        if failed or poll(k, 8 + 4 * grid.size):
+            return _take_back(k, h)
+        move_to(k, end)
+        for state in grid.scanned:
+            if state.scan(k, populations[state.number], 0, 0, 0):
+                restore_start(k)
+                move_to(k, start)
+                return True
+        grid.count += 1
+        k.run.label, k.run.shown = end, end
     return False
 
 
