@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from running import BALL, count_work, on_both_engines, single, times, with_both_methods, world_of
 
-from shift_nb import SimulationError
+from shift_nb import SimulationError, load_world
 
 G = 9.81
 MOVER = "output continuous number x; number seen; flow default { x' = 5 }; discrete p, q;"
@@ -269,6 +269,27 @@ def test_grid_events_wait_for_a_whole_step_even_if_a_run_ends_sooner():
     world = single(f"{MOVER} transition p -> q when x > 1", dt=0.5, events="grid").run(0.3)
     assert (times(world), world.globals["a"].x) == ([], pytest.approx(1.5))
     assert times(world.run(1)) == [0.5]
+
+
+@on_both_engines
+@pytest.mark.parametrize("method", ["rk4", "rk45", "auto", "stiff"])
+@pytest.mark.parametrize(
+    ("holds", "taken"),
+    [("x > 0.25", [1]), ("x >= 2", [2]), ("x > 0.25 and x < 0.75 or x > 2.5", [3])],
+)
+def test_grid_events_wait_even_if_a_flow_changes_branch_sooner(engine, method, holds, taken):
+    body = f"""state continuous number x, d, y;
+      discrete p {{ x' = 1; d = if {holds} then 1 else 0; y' = d }}, q;
+      transition p -> q when d > 0.5"""
+    options = {"dt": 1, "events": "grid", "method": method, "engine": engine}
+    assert times(single(body, **options).run(0.3).run(4)) == taken
+
+
+def test_and_go_on_waiting_in_a_saved_world(tmp_path):
+    body = """state continuous number x, d, y;
+      discrete p { x' = 1; d = floor(4 * x); y' = d }, q; transition p -> q when d > 0"""
+    single(body, dt=1, events="grid", method="auto").run(0.3).save(tmp_path / "waiting")
+    assert times(load_world(tmp_path / "waiting").run(2)) == [1]
 
 
 @pytest.mark.parametrize("height", [10, 5000])

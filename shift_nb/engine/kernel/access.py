@@ -150,7 +150,7 @@ def catch_up(k: Kernel) -> bool:
 
 
 def begin_edit(k: Kernel) -> bool:
-    k.recorder.changed, k.run.edited = True, True
+    k.recorder.changed, k.run.edited, k.run.between_ticks = True, True, False
     if catch_up(k) and not k.options.locating:
         plan(k)
         return scan_guards(k)

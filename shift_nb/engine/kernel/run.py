@@ -112,7 +112,7 @@ def _take_transitions(k: Kernel) -> int:
         # Inside a step of the grid, the condition has been looked at already.
         if run.condition and run.shown <= run.label and _condition_holds(k):
             return Status.MET
-        if k.failure.cause or not find_transition(k):
+        if k.failure.cause or run.between_ticks or not find_transition(k):
             break
         if take_transition(k):
             return Status.FAILED
@@ -191,7 +191,7 @@ def _pass_time(k: Kernel) -> int:
         search_again(k, run.condition)
     if look_ahead(k):
         return Status.FAILED
-    if len(k.agenda.looked):
+    if len(k.agenda.looked) and not run.between_ticks:
         evaluate_now(k)
         return Status.GOING
     _tidy(k)
@@ -241,6 +241,8 @@ def _ring_timers(k: Kernel) -> bool:
         ended |= timer.alarm == Alarm.STEP or timer.alarm == Alarm.WINDOW
         _ring(k, timer)
     k.stepper.halvings = max(0, k.stepper.halvings - ended)
+    if tick or not (at_once or k.options.locating):
+        k.run.between_ticks = not tick
     if tick and not k.failure.cause:
         k.run.stuck = False
         scan_guards(k)

@@ -28,7 +28,7 @@ from shift_nb.engine.subset.types import Struct
 
 PARTS = {
     "now": "high low",
-    "run": "label participants participants_limit stuck edited",
+    "run": "label participants participants_limit stuck edited between_ticks",
     "stepper": "length work wasted penalty halvings reopen even unchecked",
     "crossings": "chattering",
     "grid": "count coupled",
