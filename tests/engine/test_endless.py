@@ -117,11 +117,20 @@ def test_what_the_hosts_own_handler_raises_ends_the_run_with_the_world_whole(nam
     assert world.run(until=end)["A"].equals(other.run(until=end)["A"])
 
 
-def test_an_interrupted_chain_of_transitions_goes_on():
+def test_an_interrupted_chain_of_transitions_goes_on(monkeypatch):
     world = single(
         "state number n, m; transition default -> default when n < 1e5 do { n +:= 1; m -:= 1 }"
     )
-    interrupted(lambda: world.run(1), lambda: world._simulation.k.recorder.transitions > 10)
+    sim = world._simulation
+
+    def wait_for_the_key():
+        """The chain takes milliseconds, so on a busy machine it could end before the press."""
+        while not sim.host.signalled:
+            threading.Event().wait(0.001)
+
+    monkeypatch.setattr(sim.zeno, "look_at_instant", wait_for_the_key)
+    interrupted(lambda: world.run(1), lambda: sim.k.recorder.transitions > 10)
+    monkeypatch.undo()
     a = world.globals["a"]
     assert 0 < a.n == -a.m == len(world.transitions) < 1e5
     assert (world.run(1).time, a.n) == (1, 1e5)
