@@ -113,3 +113,49 @@ def test_a_condition_sees_a_member_jump(options):
     world = world_of(source, **options)
     world.run_until("exists p in posts : abs(x(p) - 0.6) < 0.2")
     assert world.time == pytest.approx(1.5)
+
+
+# The first overtakes one of the others every 10 s, and both notice from 1 s before to 1 s after.
+FORMATION = """
+global array(Plane) planes := [create(Plane, x := {start} + 10 * i, k := i) : i in [0 .. 39]];
+function is_near(Plane one) -> logical = exists p in planes : p /= one and abs(x(p) - x(one)) < 1;
+type Plane {{ output continuous number x; number k;
+  flow default {{ x' = {speed} + (if k = 0 then 1 else 0) }}; discrete apart, near;
+  transition apart -> near when is_near(self), near -> apart when not is_near(self) }}"""
+
+
+def formation(start=0, speed=0, **options):
+    return world_of(FORMATION.format(start=start, speed=speed), **options)
+
+
+@pytest.mark.parametrize(
+    ("start", "speed"), [(1e11, 0), (5.3687e9, 100), (0, 1e5), (0, "exp(time / 50)")]
+)
+def test_a_crowd_that_is_far_away_or_very_fast_costs_about_what_scans_cost(start, speed):
+    worlds = formation(), formation(start, speed)
+    counted = list(map(count_work, worlds))
+    for world in worlds:
+        world.run(385, progress=False)
+    meetings = [10 * i + side for i in range(1, 39) for side in (-1, -1, 1, 1)]
+    assert worlds[1].transitions.time.tolist() == pytest.approx(meetings, abs=0.02)
+    assert counted[1]() < 200 * counted[0]()
+
+
+def test_the_index_serves_again_once_they_have_slowed_down():
+    world = formation(speed="(if time < 5 then 1000 else 0)")
+    [index] = world.run(6)._simulation.k.store.indexes
+    assert index.unusable
+    world.run(300)
+    assert not index.unusable
+
+
+@pytest.mark.parametrize("options", OPTIONS[:2])
+def test_cutting_and_saving_change_no_bit_while_it_comes_and_goes(options, tmp_path):
+    whole, cut = (formation(speed="100 + sin(x / 1000)", **options) for _ in range(2))
+    for _ in range(4):
+        for _ in range(25):
+            cut.run(0.25)
+        cut.save(tmp_path / "planes.world")
+        cut = load_world(tmp_path / "planes.world")
+    assert cut["Plane"].equals(whole.run(25)["Plane"])
+    assert len(cut.transitions) and cut.transitions.equals(whole.transitions)

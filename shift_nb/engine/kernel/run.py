@@ -35,6 +35,7 @@ from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
 from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
 from shift_nb.engine.kernel.discrete.collector import collect
 from shift_nb.engine.kernel.discrete.transitions import participant_of, take_transition
+from shift_nb.engine.kernel.evaluation.neighbours import review_index
 from shift_nb.engine.kernel.evaluation.observers import (
     begin_settling,
     end_settling,
@@ -240,6 +241,8 @@ def _ring_timers(k: Kernel) -> bool:
         tick |= timer.alarm == Alarm.TICK
         ended |= timer.alarm == Alarm.STEP or timer.alarm == Alarm.WINDOW
         _ring(k, timer)
+    for index in k.store.indexes:
+        review_index(k, index)
     k.stepper.halvings = max(0, k.stepper.halvings - ended)
     if tick or not (at_once or k.options.locating):
         k.run.between_ticks = not tick

@@ -28,6 +28,7 @@ from shift_nb.engine.subset.memory import new
 
 OBSERVER = "dirty notified succeeded unheld untraced vectorised"
 WATCH = "stretch has_switches queued quick immediate"
+INDEX = "width largest moves reviewed unusable suspended"
 FLIPS = "quick returns time transitions"
 SLIDING = "crossing_time hold ambiguous"
 MOST_READS = 1 << 26
@@ -103,8 +104,8 @@ def _write_index(sim: Simulation, c: Component, name: str, index: SpatialIndex) 
     entries = sorted(index.entries, key=lambda entry: entry.rank)
     return {
         **{"id": c.id, "variable": name, "axes": [axis.number for axis in index.axes]},
-        **{"width": index.width, "size": len(buckets), "unusable": index.unusable},
-        **{"extent": index.extent.number if index.extent else None, "largest": index.largest},
+        **{"size": len(buckets), "extent": index.extent.number if index.extent else None},
+        **fields_of(index, INDEX),
         "buckets": [buckets.get(entry.bucket) for entry in entries],
     }
 
@@ -148,7 +149,7 @@ def _read_index(sim: Simulation, saved: dict[str, Any], c: Component) -> None:
     for place, number in (*enumerate(axes), *enumerate(extents, neighbours.MOST_AXES)):
         key |= number + 1 << neighbours.KEY_BITS * place
     index = sim.call(neighbours.new_index, sim.k, ListCell(c.words.at(slot.offset)), key, size)
-    set_fields(index, "width unusable largest", saved)
+    set_fields(index, INDEX, saved)
     for entry, number in zip(index.entries, saved["buckets"], strict=True):
         if number is not None:
             entry.bucket = bucket = index.buckets[number]

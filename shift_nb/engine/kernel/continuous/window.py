@@ -119,7 +119,7 @@ def next_multiple(k: Kernel) -> float:
 
 def _open_window(k: Kernel) -> bool:
     stepper, fixed = k.stepper, k.options.method == Method.RK4
-    stepper.reopen = True
+    stepper.reopen, stepper.windows = True, stepper.windows + 1
     while len(stepper.clusters):
         dissolve(k, stepper.clusters[len(stepper.clusters) - 1])
     stepper.penalty = max(PENALTY, 0.9 * stepper.penalty)

@@ -47,6 +47,8 @@ MOST_VARIABLES = (1 << KEY_BITS) - 1
 HEADROOM = 1.25
 # Cell numbers stay below this, so that they are exact and their hashes do not overflow.
 FARTHEST = 2.0**30
+# A move from cell to cell costs about as much as scanning so many members.
+MOVE_COST = 64
 LINKS = Content.ARRAY | Content.LINK << CONTENT_BITS
 
 
@@ -63,6 +65,8 @@ def _bucket(index: SpatialIndex, total: int) -> Bucket:
 def locate_member(k: Kernel, entry: Entry, mode: int) -> Bucket:
     """Nil if the member has no position."""
     index, total = entry.index, 0
+    if index.unusable:
+        return Bucket(0)
     for axis in index.axes:
         if fetch_for(k, entry if mode == Mode.SETTLE else NIL, entry.owner, axis):
             return Bucket(0)
@@ -89,16 +93,39 @@ def _move(k: Kernel, entry: Entry, bucket: Bucket) -> None:
         notify_readers(k, old)
     entry.bucket = bucket
     if bucket:
+        entry.index.moves += 1
         entry.next, bucket.first = bucket.first, entry
         notify_readers(k, bucket)
     propagate(k)
 
 
+def _set_unusable(k: Kernel, index: SpatialIndex, unusable: bool) -> None:
+    """While it is, nothing watches the members' cells, and queries scan the set."""
+    if index.unusable != unusable:
+        index.unusable = unusable
+        for entry in index.entries:
+            invalidate(k, entry)
+        notify_readers(k, index.whole)
+        propagate(k)
+
+
 def _give_up(k: Kernel, index: SpatialIndex) -> None:
-    """Queries scan the set instead, and so meet whatever is wrong with it in their own way."""
-    index.unusable = True
-    notify_readers(k, index.whole)
-    propagate(k)
+    """A member is nil or has no position. A scan meets that in the query's own way."""
+    index.suspended = False
+    _set_unusable(k, index, True)
+
+
+def review_index(k: Kernel, index: SpatialIndex) -> None:
+    """Suspend it for a while if its members change cells so often that scans would cost less.
+
+    With no index, a window or a transition has at most every member scan all others. So N * N moves
+    cost as much as MOVE_COST of those.
+    """
+    progress, count = k.stepper.windows + k.recorder.transitions, len(index.entries)
+    paid = progress - index.reviewed >= MOVE_COST
+    if paid if index.suspended else index.moves > count * count and not index.unusable:
+        index.suspended, index.moves, index.reviewed = not paid, 0, progress
+        _set_unusable(k, index, not paid)
 
 
 def settle_entry(k: Kernel, entry: Entry) -> bool:
@@ -117,7 +144,8 @@ def settle_entry(k: Kernel, entry: Entry) -> bool:
             invalidate(k, entry)
             return True
         forgive(k)
-        _give_up(k, entry.index)
+        if not index.unusable:
+            _give_up(k, index)
     _move(k, entry, bucket)
     return False
 

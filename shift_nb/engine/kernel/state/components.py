@@ -166,7 +166,10 @@ class SpatialIndex(Struct):
     entries: Vector[Entry]
     ranks: int
     epoch: int  # of the passing chains
-    unusable: bool  # a member is nil or has no position
+    moves: int  # from cell to cell, since `reviewed`
+    reviewed: int  # the world's count of windows and transitions at that time
+    unusable: bool  # queries scan the set
+    suspended: bool  # and that is only because its members move too fast
 
 
 class Bucket(Cell):

@@ -175,6 +175,7 @@ class Row(IntEnum):
 class Stepper(Struct):
     window: Embedded[Timer]
     length: float  # of the window
+    windows: int  # opened so far
     restarts: Vector[Component]
     clusters: Vector[Cluster]
     recruits: Vector[Component]
