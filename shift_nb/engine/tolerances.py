@@ -9,6 +9,8 @@ from shift_nb.engine.subset.arithmetic import EPSILON
 # Times that differ by this share of the time are one instant. At time 0 the floor stands in.
 INSTANT = 64 * EPSILON
 INSTANT_FLOOR = 1e-27
+# A guard whose date is within this share of the time is looked at, in case it holds already.
+TIE = 1e-6
 # RK4 with located events also takes in this many seconds, or this share of dt if that is less.
 RK4_INSTANT = 9e-10
 RK4_INSTANT_IN_STEPS = 1e-6

@@ -159,3 +159,14 @@ def test_cutting_and_saving_change_no_bit_while_it_comes_and_goes(options, tmp_p
         cut = load_world(tmp_path / "planes.world")
     assert cut["Plane"].equals(whole.run(25)["Plane"])
     assert len(cut.transitions) and cut.transitions.equals(whole.transitions)
+
+
+@pytest.mark.parametrize("speed", [0, 30])
+@pytest.mark.parametrize("events", ["locate", "grid"])
+def test_a_flow_counts_its_neighbours_between_the_steps_of_the_grid_too(speed, events):
+    source = f"""global array(P) crowd := [create(P, x := 10 * i, k := i) : i in [0 .. 39]];
+      type P {{ output continuous number x, z; number k;
+        flow default {{ x' = {speed} + (if k = 0 then 7 else 0);
+          z' = count {{p : p in crowd | p /= self and abs(x(p) - x) < 1}} }} }}"""
+    world = world_of(source, dt=1, events=events, method="auto").run(60)
+    assert world["P"].z.tolist() == pytest.approx([39 * 2 / 7] + [2 / 7] * 39)

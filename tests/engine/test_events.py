@@ -186,6 +186,26 @@ def test_a_hundred_equal_balls_bounce_once_at_one_instant_in_order(method):
     assert rows.time.nunique() == 1
 
 
+# The two of a pair begin to look for each other at different times, so each finds its own date.
+PAIRS = """
+type Car {{ output continuous number x; input Car other; state number v, delay;
+  discrete driving {{ x' = v }}, towed;
+  transition driving -> towed when time > delay and {touching} do {{ x := -100 }} }}
+type Pair {{ state number k;
+  setup define {{
+    Car older := create(Car, delay := 1.1, x := {start} + 100 * k, v := 25 + frac(k * 0.618));
+    Car younger := create(Car, delay := 2.7, x := {start} + 100 * k + 20, v := 24) }}
+  do {{ other(older) := younger; other(younger) := older }} }}
+global array(Pair) pairs := [create(Pair, k := i) : i in [1 .. 50]];"""
+
+
+@pytest.mark.parametrize("start", [0, 1e4, 5e6])
+@pytest.mark.parametrize("touching", ["abs(x(other) - x) < 5", "(x(other) - x) ** 2 < 25"])
+def test_the_older_of_two_who_meet_goes_first_however_far_from_the_origin(start, touching):
+    cars = world_of(PAIRS.format(start=start, touching=touching)).run(20)["Car"]
+    assert cars.delay[cars.state == "towed"].tolist() == [1.1] * 50
+
+
 def test_crossings_that_differ_by_rounding_are_one_instant():
     world = world_of("""
         type T { state continuous number x; number rate; discrete p { x' = rate }, q;

@@ -46,7 +46,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN, restart
 from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
 from shift_nb.engine.kernel.failure import forgive, poll
-from shift_nb.engine.kernel.location.ties import take_in_ties
+from shift_nb.engine.kernel.location.ties import add_flipped_to_due, take_in_ties
 from shift_nb.engine.kernel.recording import (
     announce,
     close_jumps,
@@ -232,6 +232,8 @@ def _ring_timers(k: Kernel) -> bool:
             spare = min(spare, 0.5 * OVERRUN * k.stepper.length)
         cancel(k, timer)
         push(k, due, timer)
+    if k.options.locating:
+        add_flipped_to_due(k)
     # A switch that sits on its threshold flips after the least of delays, which is no time at all.
     label = rounded(k, k.now.high)
     at_once = k.now.high - k.run.label <= instant_at(k, k.now.high)

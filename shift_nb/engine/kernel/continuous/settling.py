@@ -45,7 +45,12 @@ def _settle_definition(k: Kernel, observer: Observer) -> bool:
 def settle_all(k: Kernel) -> bool:
     """Every definition and every flow must have a value before time can pass."""
     unsettled, done = k.dependencies.unsettled, 0
-    while done < len(unsettled):
+    while done < len(unsettled) or len(k.dependencies.moved):
+        if len(k.dependencies.moved):
+            # First, since one who has changed cell unsettles those who look for neighbours there.
+            if settle_entries(k):
+                return True
+            continue
         observer = unsettled[done]
         done += 1
         if observer.retired or not observer.dirty:
@@ -61,7 +66,7 @@ def settle_all(k: Kernel) -> bool:
         if poll(k, 10):
             return True
     unsettled.clear()
-    return len(k.dependencies.moved) > 0 and settle_entries(k)
+    return False
 
 
 def _retrack_rates(k: Kernel, tracing: bool) -> bool:

@@ -84,6 +84,8 @@ def _work_out(k: Kernel, c: Component, cell: Cell, variable: Variable) -> bool:
         if clean and k.crowd.vectorised and reroutings != k.dependencies.reroutings:
             push(k, k.crowd.rerouted, observer)
         observer.dirty, observer.succeeded = failed, observer.succeeded or not failed
+        # A query of a spatial index brings that up to date, and so can notify its own reader.
+        observer.notified &= failed
     if not failed:
         lasting = not routine.varying and bool(observer) and not observer.dirty
         cell.stamp = FOREVER if lasting else evaluation.epoch

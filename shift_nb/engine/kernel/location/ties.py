@@ -1,18 +1,59 @@
 """Guards that turn true together on paper, and that rounding has parted, belong to one instant.
 
-The timers see to that between observers. This is for the guards of one component, and for a
-comparison that is only reached once another has flipped.
+Timers within an instant of each other ring together. This is for those that rounding has parted
+further, for the guards of one component, and for a comparison that is only reached once another
+has flipped.
 """
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, set_later
+from shift_nb.engine.kernel.clock import between, evaluate_at, evaluate_now, set_later
+from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
 from shift_nb.engine.kernel.failure import forgive
-from shift_nb.engine.kernel.location.roots import least_delay
-from shift_nb.engine.kernel.state.components import Mode, Result
-from shift_nb.engine.kernel.state.kernel import Kernel
+from shift_nb.engine.kernel.location.margins import take
+from shift_nb.engine.kernel.location.roots import PROBE, least_delay
+from shift_nb.engine.kernel.state.components import Mode, Observer, Result
+from shift_nb.engine.kernel.state.continuous import Alarm, Timer
+from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.subset.memory import push
 from shift_nb.engine.subset.types import NIL
+from shift_nb.engine.tolerances import TIE
+
+
+def _has_flipped_already(k: Kernel, timer: Timer) -> bool:
+    if timer.alarm != Alarm.FLIP:
+        return False
+    observer, probe = Observer(timer.subject), k.crossings.samples[PROBE]
+    # A flow's flip may have been put off on purpose, as it is while the flow slides.
+    if observer.dirty or observer.routine.feeds_rates:
+        return False
+    flipped = False
+    if not take(k, observer, probe, 0.0, Pacing.IGNORE):
+        for i in range(len(probe.margins) >> 1):
+            flipped |= probe.margins[2 * i] < 0.0
+    forgive(k)
+    return flipped
+
+
+def add_flipped_to_due(k: Kernel) -> None:
+    """Of the next few timers, those whose switch has flipped by now.
+
+    Far from the origin, rounding blurs when two cars meet, and each car's search finds another
+    date. If only the first rang, its transition could hide the meeting from the second.
+    """
+    timers, passed, reach = k.crossings.timers, k.crossings.passed, TIE * k.now.high
+    while len(timers) and between(k.now, timers[0].date) <= reach and not k.failure.cause:
+        timer = timers[0]
+        cancel(k, timer)
+        if _has_flipped_already(k, timer):
+            push(k, k.crossings.due, timer)
+        else:
+            # In a crowd many are this near by chance, and ever fewer as the reach shrinks.
+            push(k, passed, timer)
+            reach *= 0.1
+    while len(passed):
+        timer = passed.pop()
+        set_timer(k, timer, timer.alarm)
 
 
 def _note_truths(k: Kernel, offset: float) -> None:

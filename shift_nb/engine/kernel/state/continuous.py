@@ -123,6 +123,7 @@ class Sample(Struct):
 class Crossings(Struct):
     timers: Vector[Timer]  # a heap, earliest first
     due: Vector[Timer]
+    passed: Vector[Timer]  # looked at, and not yet due
     moving: Vector[Observer]  # to be searched in each window
     unsearched: Vector[Observer]
     screened: Vector[Observer]
