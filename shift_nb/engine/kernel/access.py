@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at, evaluate_now, instant_at, until
+from shift_nb.engine.kernel.continuous.batch import release_work
 from shift_nb.engine.kernel.continuous.grid import enter_step, plan, scan_guards, show_inside
 from shift_nb.engine.kernel.discrete.agenda import take_in_news
 from shift_nb.engine.kernel.discrete.creation import (
@@ -55,8 +56,8 @@ def show(k: Kernel) -> None:
 def release_scratch(k: Kernel) -> None:
     """After a run. In a crowd these would keep a quarter of the world's memory."""
     if not k.grid.inside:
-        discard_if_large(k, k.batch.work)
-        discard_if_large(k, k.batch.members)
+        release_work(k, k.batch.work)
+        release_work(k, k.batch.members)
     discard_if_large(k, k.dependencies.visits)
     _release_if_empty(k, k.dependencies.unsettled)
     _release_if_empty(k, k.crossings.unsearched)

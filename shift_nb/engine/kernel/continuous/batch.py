@@ -22,8 +22,8 @@ from shift_nb.engine.kernel.state.model import Proportion
 from shift_nb.engine.kernel.state.vectorised import Term
 from shift_nb.engine.kernel.vectorised.sweeps import work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.memory import add_row, copy, resize
-from shift_nb.engine.subset.types import NIL, Array, inline
+from shift_nb.engine.subset.memory import add_row, copy, discard_if_large, resize
+from shift_nb.engine.subset.types import NIL, Array, Growable, inline
 from shift_nb.engine.tolerances import UNDERFLOW
 
 FAILURE_WORDS = Failure.word_count
@@ -45,6 +45,12 @@ def add_to_batch(k: Kernel, c: Component) -> None:
     member = add_row(k, k.batch.members)
     member.component, member.first = c, k.batch.size
     k.batch.size += len(c.state.offsets)
+
+
+def release_work(k: Kernel, work: Growable) -> None:
+    """Beside a vectorised crowd on the grid it is little, and to get new pages for it is slow."""
+    if not k.crowd.holds_values:
+        discard_if_large(k, work)
 
 
 def gather(k: Kernel) -> None:

@@ -12,6 +12,7 @@ from shift_nb.engine.kernel.continuous.batch import (
     begin_attempt,
     clear_batch,
     gather,
+    release_work,
     repeat_step_failure,
     row,
     scatter_values,
@@ -273,8 +274,8 @@ def _check(k: Kernel, h: float) -> bool:
     _gather_all(k)
     failed = k.batch.size > 0 and check_step(k, h)
     scatter_values(k, 0.0, row(k, Row.START))
-    discard_if_large(k, k.batch.work)
-    discard_if_large(k, k.batch.members)
+    release_work(k, k.batch.work)
+    release_work(k, k.batch.members)
     return failed
 
 

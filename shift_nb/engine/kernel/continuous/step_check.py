@@ -5,11 +5,11 @@ It changes no result. `runtime/notices.py` reads what it finds when the run stop
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.continuous.batch import begin_attempt, row
+from shift_nb.engine.kernel.continuous.batch import begin_attempt, release_work, row
 from shift_nb.engine.kernel.solvers.rk4 import rk4_change
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel
-from shift_nb.engine.subset.memory import copy, discard_if_large, resize
+from shift_nb.engine.subset.memory import copy, resize
 from shift_nb.engine.subset.types import Array, inline
 from shift_nb.engine.tolerances import DRIFTING_STEP, TINY, WRONG_DRIFT, WRONG_STEP
 
@@ -82,7 +82,7 @@ def check_step(k: Kernel, h: float) -> bool:
         variable.drift = variable.drift + variable.latest_drift if drifting else 0.0
         variable.drifts, variable.latest_drift = variable.drifts + 1 if drifting else 0, 0.0
     k.statistics.evaluations = evaluations
-    discard_if_large(k, check.values)
+    release_work(k, check.values)
     return False
 
 
