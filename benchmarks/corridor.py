@@ -52,10 +52,17 @@ def real_time_factor(concept):
     return {"study": study, "full": full, "vehicles": measures(world)["on_road"]}
 
 
-def located():
-    """The full corridor with located events, against the same on the grid."""
-    worlds = (katy_corridor("autonomous", "high", events=each) for each in ("locate", "grid"))
-    ours, grid = (best_stretch(world.run(900, progress=False), 100) for world in worlds)
+def located(**options):
+    """The full corridor with located events, against the same on the grid.
+
+    The two take turns, so that a busy spell of the machine slows both.
+    """
+    worlds = [
+        katy_corridor("autonomous", "high", events=each, **options).run(900, progress=False)
+        for each in ("locate", "grid")
+    ]
+    turns = [[best_stretch(world, 100, repeats=1) for world in worlds] for _ in range(5)]
+    ours, grid = map(min, zip(*turns, strict=True))
     return {"ratio": ours / grid}
 
 

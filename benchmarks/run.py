@@ -189,6 +189,7 @@ def highway():
         detail = f"{found['vehicles']:.0f} vehicles"
         report("  once the road is full", found["full"], "x", least=100, detail=detail)
     report("Katy with located events, against the grid", corridor.located()["ratio"], "x", most=2)
+    report("  with record=False", corridor.located(record=False)["ratio"], "x", most=2)
     report("twice the road and traffic", corridor.doubling()["ratio"], "x", most=2.5)
     found = corridor.following()
     report("1,000 following vehicles for 100 s", found["seconds"], "s")
