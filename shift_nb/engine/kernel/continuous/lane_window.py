@@ -21,22 +21,32 @@ from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Program, Term
 from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.types import Array, independent
+from shift_nb.engine.subset.types import Array, independent, inline
+
+
+@inline
+def _change_so_far(terms: Array[float], s: float) -> float:
+    """Most paths have been followed to their end, where the higher terms vanish."""
+    return terms[1] + terms[2] if s == 1.0 else change_at(terms, s)
 
 
 def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
-    integrated = program.state.integrated
+    integrated, values = program.state.integrated, block.at(term_offset(Term.VALUE, 0))
     for i in range(n):
         c = Component(block.words[Column.OWNER * BLOCK + i])
         if not c.motion.path:
             freeze(k, c)
         path, s = c.motion.path, note_use(k, c.motion)
-        for j in range(len(integrated)):
+        for j in range(program.results):
             terms = terms_of(path, j)
-            value, variable = terms[0] + change_at(terms, s), k.variables[integrated[j].number]
-            block[term_offset(Term.VALUE, j) + i] = value
-            if abs(value) > variable.peak:
-                variable.peak = abs(value)
+            values[Term.COUNT * BLOCK * j + i] = terms[0] + _change_so_far(terms, s)
+    for j in range(program.results):
+        column, variable = values.at(Term.COUNT * BLOCK * j), k.variables[integrated[j].number]
+        peak, higher = variable.peak, 0
+        for i in independent(n):
+            higher |= abs(column[i]) > peak
+        for i in range(n if higher else 0):
+            variable.peak = max(variable.peak, abs(column[i]))
     scatter(k, program, block, n, False)
 
 
@@ -62,7 +72,7 @@ def _commit(k: Kernel, program: Program, block: Array[float], n: int, h: float) 
         s = between(path.start, k.now) / path.length
         for j in range(program.results):
             terms, lane = terms_of(path, j), block.at(term_offset(0, j) + i)
-            low = rounding_of_sum(terms[0], change_at(terms, s))
+            low = rounding_of_sum(terms[0], _change_so_far(terms, s))
             terms[0], terms[1] = lane[Term.START * BLOCK], low
             terms[2], terms[3] = lane[Term.CHANGE * BLOCK], lane[Term.BOW * BLOCK]
             terms[4], terms[5], terms[6] = lane[Term.SKEW * BLOCK], 0.0, 0.0

@@ -43,21 +43,24 @@ def _interpolate(k: Kernel, program: Program, s: float) -> None:
 
 
 @inline
+def _is_plainly_clear(a: float, b: float, c: float, d: float) -> bool:
+    return (is_far(a, b, c, d) | ((a == b) & (b == c) & (c == d))) & finite(a + b + c + d)
+
+
+@inline
 def _is_clear(a: float, b: float, c: float, d: float) -> bool:
     """One that all but reaches zero is left to the paths, whose rounding differs from ours."""
-    if a == b and b == c and c == d:
-        return True
-    return d > GRAZE * a and course_of(a, b, c, d) == Course.CLEAR
+    return finite(a + b + c + d) and d > GRAZE * a and course_of(a, b, c, d) == Course.CLEAR
 
 
 def _judge(margins: Array[float], doubts: Array[int], n: int) -> None:
     a, last = margins.at(EARLIER * BLOCK), margins.at(Term.RATE * BLOCK)
     b, c, near = a.at(BLOCK), a.at(2 * BLOCK), 0
     for i in independent(n):
-        near |= not (is_far(a[i], b[i], c[i], last[i]) and finite(a[i] + b[i] + c[i] + last[i]))
+        near |= not _is_plainly_clear(a[i], b[i], c[i], last[i])
     for i in range(n if near else 0):
-        clear = is_far(a[i], b[i], c[i], last[i]) or _is_clear(a[i], b[i], c[i], last[i])
-        doubts[i] |= not (clear and finite(a[i] + b[i] + c[i] + last[i]))
+        if not _is_plainly_clear(a[i], b[i], c[i], last[i]):
+            doubts[i] |= not _is_clear(a[i], b[i], c[i], last[i])
 
 
 def _take_in_sample(k: Kernel, program: Program, third: int) -> None:
