@@ -246,8 +246,10 @@ def _ring_timers(k: Kernel) -> bool:
     for index in k.store.indexes:
         review_index(k, index)
     k.stepper.halvings = max(0, k.stepper.halvings - ended)
-    if tick or not (at_once or k.options.locating):
-        k.run.between_ticks = not tick
+    if tick:
+        k.run.between_ticks = False
+    elif not (k.options.locating or at_once):
+        k.run.between_ticks = True
     if tick and not k.failure.cause:
         k.run.stuck = False
         scan_guards(k)

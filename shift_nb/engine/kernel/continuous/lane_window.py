@@ -31,7 +31,7 @@ def _change_so_far(terms: Array[float], s: float) -> float:
 
 
 def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
-    integrated, values = program.state.integrated, block.at(term_offset(Term.VALUE, 0))
+    integrated = program.state.integrated
     for i in range(n):
         c = Component(block.words[Column.OWNER * BLOCK + i])
         if not c.motion.path:
@@ -39,9 +39,9 @@ def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
         path, s = c.motion.path, note_use(k, c.motion)
         for j in range(program.results):
             terms = terms_of(path, j)
-            values[Term.COUNT * BLOCK * j + i] = terms[0] + _change_so_far(terms, s)
+            block[term_offset(Term.VALUE, j) + i] = terms[0] + _change_so_far(terms, s)
     for j in range(program.results):
-        column, variable = values.at(Term.COUNT * BLOCK * j), k.variables[integrated[j].number]
+        column, variable = block.at(term_offset(Term.VALUE, j)), k.variables[integrated[j].number]
         peak, higher = variable.peak, 0
         for i in independent(n):
             higher |= abs(column[i]) > peak

@@ -122,10 +122,11 @@ def review_index(k: Kernel, index: SpatialIndex) -> None:
     cost as much as MOVE_COST of those.
     """
     progress, count = k.stepper.windows + k.recorder.transitions, len(index.entries)
-    paid = progress - index.reviewed >= MOVE_COST
-    if paid if index.suspended else index.moves > count * count and not index.unusable:
-        index.suspended, index.moves, index.reviewed = not paid, 0, progress
-        _set_unusable(k, index, not paid)
+    too_soon = progress - index.reviewed < MOVE_COST
+    outrun = not index.unusable and index.moves > count * count
+    if outrun or (index.suspended and not too_soon):
+        index.suspended, index.moves, index.reviewed = too_soon, 0, progress
+        _set_unusable(k, index, too_soon)
 
 
 def settle_entry(k: Kernel, entry: Entry) -> bool:

@@ -79,11 +79,16 @@ def visit_dependents_of_motion(k: Kernel, c: Component, only_rates: bool) -> Non
     visit_onwards(k, first, c, only_rates)
 
 
+def find_dependents(k: Kernel, c: Component, variable: Variable, only_rates: bool) -> None:
+    """A visit of its own, which leaves them in `found`."""
+    begin_visit(k)
+    visit_readers(k, c, variable, c, only_rates)
+    visit_onwards(k, 0, c, only_rates)
+
+
 def change_course(k: Kernel, c: Component, variable: Variable) -> None:
     """The variable keeps its value, but will not go on as its readers expect."""
-    begin_visit(k)
-    visit_readers(k, c, variable, c, False)
-    visit_onwards(k, 0, c, False)
+    find_dependents(k, c, variable, False)
     for observer in k.dependencies.found:
         search_again(k, observer)
         if observer.routine.role == Role.RATES:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import instant_at
 from shift_nb.engine.kernel.evaluation.paths import restart
-from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_onwards, visit_readers
+from shift_nb.engine.kernel.evaluation.readers import find_dependents
 from shift_nb.engine.kernel.state.components import Component, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Method
 from shift_nb.engine.kernel.state.model import Role
@@ -28,9 +28,7 @@ def limit_steps(k: Kernel, observer: Observer, delay: float) -> None:
     if observer.routine.role == Role.RATES:
         _limit_step(k, observer.owner, delay)
         return
-    begin_visit(k)
-    visit_readers(k, observer.target, observer.routine.variable, observer.target, True)
-    visit_onwards(k, 0, observer.target, True)
+    find_dependents(k, observer.target, observer.routine.variable, True)
     for reader in k.dependencies.found:
         if reader.routine.role == Role.RATES:
             _limit_step(k, reader.owner, delay)

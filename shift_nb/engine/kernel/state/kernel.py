@@ -200,7 +200,7 @@ class Run(Struct):
     edited: bool  # by Python, since the last run
     outdated: bool  # an edit has changed something whose readers nobody has kept track of
     stuck: bool  # the present instant came at once after the last
-    between_ticks: bool  # a flow has changed branch between two steps of the grid, so guards wait
+    between_ticks: bool  # the present instant lies between two of the grid's, so guards wait
 
 
 class Statistics(Struct):
