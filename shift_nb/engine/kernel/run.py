@@ -44,7 +44,8 @@ from shift_nb.engine.kernel.evaluation.observers import (
     search_again,
 )
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN, restart
-from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
+from shift_nb.engine.kernel.evaluation.prefetching import prefetch_events
+from shift_nb.engine.kernel.evaluation.timers import cancel, earliest, set_timer
 from shift_nb.engine.kernel.failure import forgive, poll
 from shift_nb.engine.kernel.location.ties import add_flipped_to_due, take_in_ties
 from shift_nb.engine.kernel.recording import (
@@ -200,7 +201,7 @@ def _pass_time(k: Kernel) -> int:
         k.grid.tick.date.high = next_multiple(k)
         set_timer(k, k.grid.tick, Alarm.TICK)
     stop = until(k, run.stop)
-    delay = between(k.now, timers[0].date) if len(timers) else INFINITY
+    delay = between(k.now, earliest(k).date) if len(timers) else INFINITY
     event = delay <= stop + instant_at(k, run.stop)
     if k.options.recording:
         before = delay - 2.0 * instant_at(k, k.now.high + delay) if event else stop
@@ -219,11 +220,12 @@ def _pass_time(k: Kernel) -> int:
 def _ring_timers(k: Kernel) -> bool:
     """All those of one instant. It is at the last of their dates, where each switch has flipped."""
     timers, due = k.crossings.timers, k.crossings.due
-    spare = instant_at(k, timers[0].date.high)
-    set_time(k.now, timers[0].date)
+    prefetch_events(k)
+    spare = instant_at(k, earliest(k).date.high)
+    set_time(k.now, earliest(k).date)
     due.clear()
-    while len(timers) and between(k.now, timers[0].date) <= spare:
-        timer = timers[0]
+    while len(timers) and between(k.now, earliest(k).date) <= spare:
+        timer = earliest(k)
         spare -= between(k.now, timer.date)
         set_time(k.now, timer.date)
         if timer.alarm == Alarm.STEP:

@@ -29,6 +29,8 @@ GRACE = 0.1
 DEEPEST = 48
 # Fewer components than this are not vectorised, as they would fill too little of their blocks.
 LEAST_CROWD = 32
+# So many components and the stages of their step take about half a megabyte.
+TILE = 512
 
 
 class KernelHost:
@@ -50,7 +52,7 @@ class KernelHost:
         k.host, k.more = self._callback(self._serve), self._callback(self.arena.more)
         k.model = model.tables.model
         k.run.budget = NATIVE_BUDGET if model.native else PYTHON_BUDGET
-        k.options.least_crowd = LEAST_CROWD
+        k.options.least_crowd, k.options.tile = LEAST_CROWD, TILE
         k.options.steps_before_tracing = k.crowd.review = model.steps_before_tracing
         k.evaluation.deepest, k.store.next_id = DEEPEST, -1
         factors = k.evaluation.perturbation

@@ -15,11 +15,11 @@ from shift_nb.engine.kernel import revival
 from shift_nb.engine.kernel.clock import clock_of
 from shift_nb.engine.kernel.continuous import clusters
 from shift_nb.engine.kernel.evaluation.guards import result_of
-from shift_nb.engine.kernel.evaluation.paths import new_path
+from shift_nb.engine.kernel.evaluation.paths import new_path, path_words
 from shift_nb.engine.kernel.evaluation.timers import set_timer
 from shift_nb.engine.kernel.state import continuous
 from shift_nb.engine.kernel.state.components import Clock, Component, Result
-from shift_nb.engine.kernel.state.continuous import PATH_HEAD, TERMS, Alarm, Timer
+from shift_nb.engine.kernel.state.continuous import Alarm, Timer
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.saving.fields import fields_of, refill, set_fields
 from shift_nb.engine.saving.observers import read_observers, write_observers
@@ -63,7 +63,7 @@ def _clocks(sim: Simulation, c: Component) -> dict[str, Clock]:
 
 
 def _path(c: Component, path: continuous.Path) -> list[float] | None:
-    size = PATH_HEAD + TERMS * len(c.state.offsets)
+    size = path_words(len(c.state.offsets))
     return [path.reals[i] for i in range(size)] if path else None
 
 
@@ -98,6 +98,7 @@ def write_solver(sim: Simulation) -> dict[str, Any]:
     sim.call(revival.return_to_instant, k)
     populations = (k.store.populations[i] for i in range(len(k.store.populations)))
     observers, watched = write_observers(sim)
+    heap = [k.crossings.timers[i].timer for i in range(len(k.crossings.timers))]
     timers = {int(timer): i for i, timer in enumerate([t for t, _ in _own_timers(k)] + watched)}
     return {
         "engine": fingerprint(),
@@ -109,8 +110,7 @@ def write_solver(sim: Simulation) -> dict[str, Any]:
         "looked": [c.id for c in k.agenda.looked],
         "observers": observers,
         "timers": [
-            [timers[timer], timer.alarm == Alarm.SEARCH, fields_of(timer, "date")]
-            for timer in k.crossings.timers
+            [timers[timer], timer.alarm == Alarm.SEARCH, fields_of(timer, "date")] for timer in heap
         ],
     }
 
@@ -118,7 +118,7 @@ def write_solver(sim: Simulation) -> dict[str, Any]:
 def _read_path(k: Kernel, c: Component, terms: list[float] | None) -> continuous.Path:
     if terms is None:
         return continuous.Path(0)
-    path, size = new_path(k, len(c.state.offsets)), PATH_HEAD + TERMS * len(c.state.offsets)
+    path, size = new_path(k, len(c.state.offsets)), path_words(len(c.state.offsets))
     for i, term in zip(range(size), terms, strict=True):
         path.reals[i] = term
     return path

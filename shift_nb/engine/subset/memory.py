@@ -34,6 +34,7 @@ LARGEST_SLAB = 1 << 14
 # The pages of a free block of so many words go back to the operating system.
 RETURNED = 1 << 14
 LARGE = 1 << 17
+LINE_BYTES = 64  # of the processor's cache
 
 
 class Memory(Struct):
@@ -65,6 +66,7 @@ def allocate(memory: Memory, words: int) -> Array[int]:
     block = Pointer(memory.free[kind]).words
     if block:
         memory.free[kind] = block[0]
+        prefetch(Pointer(block[0]))
         return block
     size = words if kind <= SMALL else 1 << (kind - SMALL)
     if size > memory.room:
@@ -135,6 +137,14 @@ def discard_if_large(memory: Memory, items: Growable) -> None:
     """For scratch space that is seldom needed."""
     if items.capacity >= LARGE:
         discard(memory, items)
+
+
+@inline
+def prefetch_block(block: Pointer, words: int) -> None:
+    line = block & -LINE_BYTES
+    while block and line < block + 8 * words:
+        prefetch(Pointer(line))
+        line += LINE_BYTES
 
 
 def new(memory: Memory, kind: type[S]) -> S:

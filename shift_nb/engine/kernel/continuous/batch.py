@@ -7,7 +7,6 @@ from shift_nb.engine.kernel.evaluation.definitions import run_passes
 from shift_nb.engine.kernel.evaluation.lanes import rates_row, term_offset
 from shift_nb.engine.kernel.evaluation.paths import (
     change_at,
-    drop_forecast,
     freeze,
     new_path,
     note_use,
@@ -37,7 +36,7 @@ def row(k: Kernel, number: int) -> Array[float]:
 @inline
 def clear_batch(k: Kernel) -> None:
     k.batch.members.clear()
-    k.batch.size, k.batch.everyone = 0, False
+    k.batch.size, k.batch.everyone, k.batch.partial = 0, False, False
 
 
 @inline
@@ -45,6 +44,15 @@ def add_to_batch(k: Kernel, c: Component) -> None:
     member = add_row(k, k.batch.members)
     member.component, member.first = c, k.batch.size
     k.batch.size += len(c.state.offsets)
+
+
+@inline
+def member_of(k: Kernel, c: Component) -> Member:
+    """Nil if it is not in the batch."""
+    members = k.batch.members
+    if c.motion and c.motion.member < len(members) and members[c.motion.member].component == c:
+        return members[c.motion.member]
+    return Member(0)
 
 
 def release_work(k: Kernel, work: Growable) -> None:
@@ -161,9 +169,11 @@ def _note_failure(k: Kernel, member: Member, own: Array[float]) -> bool:
     held = k.evaluation.mode == Mode.HOLD and k.failure.cause < Cause.TOO_DEEP
     if held and not _try_free(k, member.component, own):
         return False
-    if k.failure.cause > Cause.ROUGH:
+    if k.failure.cause == Cause.NO_FORECAST and k.batch.partial:
+        member.deferred = True
+    elif k.failure.cause > Cause.ROUGH:
         return True
-    if k.failure.cause != Cause.ROUGH:
+    elif k.failure.cause != Cause.ROUGH:
         mark_faulty(k, member)
     for j in range(len(member.component.state.offsets)):
         own[j] = 0.0
@@ -228,13 +238,11 @@ def trial_terms(k: Kernel, j: int, terms: Array[float]) -> None:
         terms[2 + i] = work[(Row.TERMS + i) * size]
 
 
-def commit(k: Kernel, member: Member, h: float, keep_forecast: bool) -> None:
-    """The step that was attempted becomes the member's path."""
+def commit(k: Kernel, member: Member, h: float) -> None:
+    """The step that was attempted becomes the member's path. Its forecast stays as it is."""
     c = member.component
     motion, width = c.motion, len(c.state.offsets)
-    if not keep_forecast:
-        drop_forecast(k, motion, width)
-    elif motion.forecast == motion.path:
+    if motion.forecast == motion.path:
         motion.path = new_path(k, width)
     set_time(motion.path.start, k.now)
     motion.path.length, motion.restarting = h, False

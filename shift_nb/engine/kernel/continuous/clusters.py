@@ -73,6 +73,10 @@ def _join(k: Kernel, c: Component, other: Component) -> None:
         return
     if len(theirs.members) > len(ours.members):
         ours, theirs = theirs, ours
+    else:
+        # Otherwise a row of small clusters would be taken in one attempt at a time.
+        for member in theirs.members:
+            push(k, k.stepper.recruits, member)
     for member in theirs.members:
         add_to_cluster(k, ours, member)
     dissolve(k, theirs)
@@ -93,8 +97,8 @@ def _recruit_readers(k: Kernel, c: Component) -> None:
 def _recruit_onwards(k: Kernel, links: int) -> None:
     """The readers of the recruits, and theirs, so many links far."""
     recruits, done = k.stepper.recruits, 0
-    for _ in range(links):
-        end = len(recruits)
+    while links > 0 and done < len(recruits):
+        end, links = len(recruits), links - 1
         for i in range(done, end):
             _recruit_readers(k, recruits[i])
         done = end
@@ -139,7 +143,7 @@ def _step_cluster(k: Kernel, c: Component) -> bool:
             return True
         elif _recruit_for_strays(k, c, h, links):
             population.reach = min(MOST_REACH, population.reach + fresh)
-            links *= 2
+            links = min(2 * links, stepper.moving)
         else:
             _commit_cluster(k, c.motion.cluster, h, h >= rest)
             return False
@@ -206,7 +210,7 @@ def _commit_cluster(k: Kernel, cluster: Cluster, h: float, to_the_end: bool) -> 
     begin_visit(k)
     for m in range(len(members)):
         motion = members[m].component.motion
-        commit(k, members[m], h, True)
+        commit(k, members[m], h)
         if to_the_end and not motion.forecast:
             motion.forecast = motion.path
         visit_dependents_of_motion(k, members[m].component, False)

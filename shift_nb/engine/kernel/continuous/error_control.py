@@ -77,7 +77,7 @@ def weigh_errors(k: Kernel, h: float, first_try: float) -> float:
                 worst, member.worst = min(1e30, error / allowed), i
         rough = member.roughness * member.roughness
         member.error = max(worst, rough * rough * member.roughness)
-        if k.stepper.unchecked and state.rates.calls_python:
+        if member.deferred or (k.stepper.unchecked and state.rates.calls_python):
             member.error = 0.0
         largest = max(largest, member.error)
     return largest

@@ -67,8 +67,8 @@ def _fit_cubics(program: Program, block: Array[float], n: int, h: float) -> bool
 def _commit(k: Kernel, program: Program, block: Array[float], n: int, h: float) -> None:
     for i in range(n):
         motion = Component(block.words[Column.OWNER * BLOCK + i]).motion
-        path = motion.path
         drop_forecast(k, motion, program.results)
+        path = motion.path
         s = between(path.start, k.now) / path.length
         for j in range(program.results):
             terms, lane = terms_of(path, j), block.at(term_offset(0, j) + i)

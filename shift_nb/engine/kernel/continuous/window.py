@@ -7,25 +7,19 @@ or stiff, go on in clusters until the window ends.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, instant_at, set_later, time_of_steps
-from shift_nb.engine.kernel.continuous.batch import add_to_batch, clear_batch, commit, gather
+from shift_nb.engine.kernel.continuous.batch_window import is_explicit, step_window_in_batches
 from shift_nb.engine.kernel.continuous.clusters import dissolve, step_restarted
-from shift_nb.engine.kernel.continuous.error_control import passes, propose
 from shift_nb.engine.kernel.continuous.lane_window import step_window_in_lanes
-from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
-from shift_nb.engine.kernel.continuous.steps import attempt_explicit, longest_rk4_step
-from shift_nb.engine.kernel.continuous.stiffness import after_explicit_step
+from shift_nb.engine.kernel.continuous.step_check import is_check_due
+from shift_nb.engine.kernel.continuous.steps import longest_rk4_step
 from shift_nb.engine.kernel.evaluation.observers import forget_trends, search_again
-from shift_nb.engine.kernel.evaluation.paths import freeze, restart
 from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
 from shift_nb.engine.kernel.failure import halted
-from shift_nb.engine.kernel.solvers.dormand_prince import ORDER
-from shift_nb.engine.kernel.state.components import Component
 from shift_nb.engine.kernel.state.continuous import Alarm
 from shift_nb.engine.kernel.state.kernel import Kernel, Method
 from shift_nb.engine.subset.arithmetic import floor
 from shift_nb.engine.subset.memory import resize, word_of, zero
-from shift_nb.engine.subset.types import NIL, inline
-from shift_nb.engine.tolerances import CRAWL_IN_PYTHON
+from shift_nb.engine.subset.types import inline
 
 ENDLESS = 1e100
 # A step in a cluster costs about this many in the window.
@@ -71,19 +65,13 @@ def step_all(k: Kernel) -> bool:
     return len(k.stepper.restarts) > 0 and step_restarted(k)
 
 
-@inline
-def _is_explicit(k: Kernel, c: Component) -> bool:
-    """One that crawls goes to a cluster too, which tells a crawl from a hang."""
-    return not c.motion.stiff and c.motion.step >= CRAWL_IN_PYTHON * k.now.high
-
-
 def _choose_length(k: Kernel) -> float:
     """The one that makes the steps of the window and of the faster components cheapest."""
     longest, count, buckets = 0.0, 0.0, k.stepper.buckets
     shortest, explicit = ENDLESS, False
     for state in k.grid.moving:
         for c in k.store.populations[state.number].members:
-            count, explicit = count + 1.0, explicit or _is_explicit(k, c)
+            count, explicit = count + 1.0, explicit or is_explicit(k, c)
             longest, shortest = max(longest, c.motion.step), min(shortest, c.motion.step)
     if not explicit:
         return ENDLESS
@@ -138,7 +126,7 @@ def _open_window(k: Kernel) -> bool:
     checking = fixed and is_check_due(k)
     k.crowd.steps += stepper.moving if fixed else 0
     stepper.in_lanes = k.crowd.vectorised and not checking and step_window_in_lanes(k, h)
-    if halted(k) or (not stepper.in_lanes and _step_in_batch(k, h, checking)):
+    if halted(k) or (not stepper.in_lanes and step_window_in_batches(k, h, checking)):
         return True
     stepper.even = fixed and abs(h - k.options.dt) < 1e-3 * h
     stepper.length, stepper.reopen, stepper.work, stepper.wasted = h, False, 0, 0
@@ -147,55 +135,9 @@ def _open_window(k: Kernel) -> bool:
     return False
 
 
-def _step_in_batch(k: Kernel, h: float, checking: bool) -> bool:
-    clear_batch(k)
-    for state in k.grid.moving:
-        for c in k.store.populations[state.number].members:
-            if k.options.method == Method.RK4 or (_is_explicit(k, c) and c.motion.step >= 0.5 * h):
-                add_to_batch(k, c)
-            else:
-                # The trial step of those who read it is taken again with it, so any value will do.
-                freeze(k, c)
-                c.motion.forecast = c.motion.path
-                restart(k, c)
-                c.marked = True
-    failed = len(k.batch.members) > 0 and _try_together(k, h, checking)
-    for c in k.stepper.restarts:
-        if c.marked:
-            c.marked, c.motion.forecast = False, NIL
-    return failed
-
-
 def _search_moving(k: Kernel) -> None:
     """Their last search ended with the last window."""
     for observer in k.crossings.moving:
         if not k.stepper.even:
             forget_trends(observer.watch)
         search_again(k, observer)
-
-
-def _try_together(k: Kernel, h: float, checking: bool) -> bool:
-    members, fixed = k.batch.members, k.options.method == Method.RK4
-    k.batch.everyone = fixed
-    gather(k)
-    if checking and check_step(k, h):
-        return True
-    if attempt_explicit(k, h, h):
-        return True
-    k.stepper.end_placement = k.evaluation.placement
-    for m in range(len(members)):
-        member = members[m]
-        c = member.component
-        if not fixed:
-            propose(k, member, h, ORDER)
-            after_explicit_step(k, member, h)
-        if passes(member):
-            commit(k, member, h, False)
-            c.motion.forecast = c.motion.path
-            k.statistics.rk4 += fixed
-            k.statistics.rk45 += not fixed
-        else:
-            freeze(k, c)
-            restart(k, c)
-            k.statistics.rejected += 1
-    return False

@@ -16,7 +16,7 @@ from shift_nb.engine.kernel.state.kernel import Cause, Kernel
 from shift_nb.engine.kernel.state.model import Variable
 from shift_nb.engine.kernel.state.vectorised import Term
 from shift_nb.engine.subset.arithmetic import INFINITY
-from shift_nb.engine.subset.memory import allocate, deallocate, push, zero
+from shift_nb.engine.subset.memory import allocate, copy, deallocate, push, zero
 from shift_nb.engine.subset.types import NIL, Array, inline
 
 # A path may be read this share of its length past its end, where events fall in the same instant.
@@ -92,21 +92,29 @@ def copy_to_records(k: Kernel) -> None:
 
 
 @inline
+def path_words(width: int) -> int:
+    return PATH_HEAD + TERMS * width
+
+
+@inline
 def new_path(k: Kernel, width: int) -> Path:
-    return Path(allocate(k, PATH_HEAD + TERMS * width))
+    return Path(allocate(k, path_words(width)))
 
 
 @inline
 def drop_forecast(k: Kernel, motion: Motion, width: int) -> None:
+    """The path moves into the forecast's block, so a crowd's paths keep their order in memory."""
     if motion.forecast and motion.forecast != motion.path:
-        deallocate(k, motion.forecast, PATH_HEAD + TERMS * width)
+        copy(motion.forecast, motion.path, path_words(width))
+        deallocate(k, motion.path, path_words(width))
+        motion.path = motion.forecast
     motion.forecast = NIL
 
 
 def drop_paths(k: Kernel, motion: Motion, width: int) -> None:
     drop_forecast(k, motion, width)
     if motion.path:
-        deallocate(k, motion.path, PATH_HEAD + TERMS * width)
+        deallocate(k, motion.path, path_words(width))
     motion.path = NIL
 
 

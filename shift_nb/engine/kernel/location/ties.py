@@ -8,7 +8,7 @@ has flipped.
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, evaluate_at, evaluate_now, set_later
-from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
+from shift_nb.engine.kernel.evaluation.timers import cancel, earliest, set_timer
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.location.margins import take
 from shift_nb.engine.kernel.location.roots import PROBE, least_delay
@@ -42,8 +42,8 @@ def add_flipped_to_due(k: Kernel) -> None:
     date. If only the first rang, its transition could hide the meeting from the second.
     """
     timers, passed, reach = k.crossings.timers, k.crossings.passed, TIE * k.now.high
-    while len(timers) and between(k.now, timers[0].date) <= reach and not k.failure.cause:
-        timer = timers[0]
+    while len(timers) and between(k.now, earliest(k).date) <= reach and not k.failure.cause:
+        timer = earliest(k)
         cancel(k, timer)
         if _has_flipped_already(k, timer):
             push(k, k.crossings.due, timer)

@@ -9,7 +9,7 @@ from shift_nb.engine.subset.arithmetic import power
 from shift_nb.engine.subset.types import Array, inline
 from shift_nb.engine.tolerances import ROUNDING, STIFF_PRODUCT, TINY
 
-ORDER = 5.0
+ORDER, STAGES = 5.0, 7
 # fmt: off
 NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
 # A row for each stage after the first; the last of them is the step itself.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.continuous.batch import member_rates, row
+from shift_nb.engine.kernel.continuous.batch import member_of, member_rates, row
 from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_dependents_of_motion
 from shift_nb.engine.kernel.failure import poll
 from shift_nb.engine.kernel.jitter import scatter
@@ -34,10 +34,9 @@ def find_jacobian(k: Kernel, h: float) -> bool:
             begin_visit(k)
             visit_dependents_of_motion(k, c, True)
             for observer in k.dependencies.found:
-                other = observer.owner
-                moves = observer.routine.role == Role.RATES and other != c and bool(other.motion)
-                if moves and other.motion.cluster == c.motion.cluster:
-                    push(k, readers, members[other.motion.member])
+                other = member_of(k, observer.owner)
+                if observer.routine.role == Role.RATES and other and other.component != c:
+                    push(k, readers, other)
         for i in range(len(c.state.offsets)):
             if _find_column(k, members[m], i, h):
                 return True

@@ -64,6 +64,20 @@ class Timer(Struct):
     subject: int
 
 
+class HeapEntry(Struct):
+    seconds: float  # the larger part of the timer's date
+    timer: Timer
+
+
+class Prefetching(Struct):
+    """The group of events that come next, and what they will touch."""
+
+    places: Vector[int]  # of their timers in the heap
+    observers: Vector[Observer]
+    components: Vector[Component]
+    instants_left: int
+
+
 class Cluster(Struct):
     """Components that take steps of their own, together, within the window."""
 
@@ -121,7 +135,7 @@ class Sample(Struct):
 
 
 class Crossings(Struct):
-    timers: Vector[Timer]  # a heap, earliest first
+    timers: Rows[HeapEntry]  # a heap, earliest first
     due: Vector[Timer]
     passed: Vector[Timer]  # looked at, and not yet due
     moving: Vector[Observer]  # to be searched in each window
@@ -149,6 +163,7 @@ class Member(Struct):
     faulty: bool
     stiff: bool
     pole: bool  # its rate is too steep for the rounding of time
+    deferred: bool  # it depends on a later tile of the window's step
 
 
 class Batch(Struct):
@@ -159,6 +174,7 @@ class Batch(Struct):
     work: Vector[float]
     faulty: bool
     everyone: bool  # all moving components are in it, for a step of RK4
+    partial: bool  # it is a tile of the window's step, and others follow
 
 
 class Row(IntEnum):
@@ -180,6 +196,7 @@ class Stepper(Struct):
     restarts: Vector[Component]
     clusters: Vector[Cluster]
     recruits: Vector[Component]
+    deferred: Vector[Component]
     moving: int  # components with integrated variables
     work: int  # steps of single components in this window
     wasted: int  # those cut short by events

@@ -19,6 +19,7 @@ from shift_nb.engine.kernel.state.continuous import (
     Crossings,
     Grid,
     Implicit,
+    Prefetching,
     Sample,
     StepCheck,
     Stepper,
@@ -56,6 +57,7 @@ class Options(Struct):
     least_instant: float
     least_crowd: int  # that is vectorised
     steps_before_tracing: int  # of single components; 0 to vectorise whatever it costs
+    tile: int  # members in each, when a large world takes the window's step
     locating: bool
     synchronous: bool  # RK4 on the grid: all components step together, and hold their own values
     recording: bool
@@ -235,6 +237,7 @@ class Kernel(Memory):
     batch: Embedded[Batch]
     implicit: Embedded[Implicit]
     crossings: Embedded[Crossings]
+    prefetching: Embedded[Prefetching]
     grid: Embedded[Grid]
     columns: Embedded[Columns]
     crowd: Embedded[Crowd]
