@@ -68,7 +68,7 @@ def test_tiles_give_what_matrix_exponentials_give(shape, fast):
 def test_tiles_take_a_fraction_of_the_memory_and_little_more_work(shape):
     tiled, whole = (network(shape, 1500, tile).run(0.4) for tile in (64, 10**6))
     assert tiled["Node"].x.to_numpy() == pytest.approx(whole["Node"].x.to_numpy(), abs=1e-7)
-    assert tiled.statistics["evaluations"] < 1.7 * whole.statistics["evaluations"]
+    assert tiled.statistics["evaluations"] < 1.3 * whole.statistics["evaluations"]
     if shape not in ("random", "youngest leads"):
         rows = [each._simulation.k.batch.work.capacity for each in (tiled, whole)]
         assert 8 * rows[0] <= rows[1]

@@ -99,10 +99,12 @@ def _step_in_tiles(k: Kernel, h: float) -> bool:
     everyone, deferred, taken = k.store.everyone, k.stepper.deferred, 0
     deferred.clear()
     while taken < len(everyone) or len(deferred):
+        size = max(k.options.tile, GROWTH * len(deferred))
+        if 2 * len(deferred) > len(k.batch.members):
+            size = len(everyone)  # the links do not follow age
         clear_batch(k)
         for c in deferred:
             add_to_batch(k, c)
-        size = max(k.options.tile, GROWTH * len(deferred))
         while taken < len(everyone) and len(k.batch.members) < size:
             c, taken = everyone[taken], taken + 1
             if c.motion and not c.motion.forecast:
