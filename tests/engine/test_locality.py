@@ -208,3 +208,33 @@ def test_a_handshake_in_a_ring_costs_the_same_in_any_ring(transitions):
     few, many = sized(source, 200), sized(source, 2000)
     assert work(many, 4) < 14 * work(few, 4)
     assert len(many.transitions) > 10_000
+
+
+# Polynomials are followed exactly, so the window grows to many times the present time.
+FALLING = """type Body { output continuous number x, v; number push, w;
+      flow default { x' = v;
+        v' = 1 + (if push > 0 and time > 100 then push * cos(w * (time - 100)) else 0) } }
+    type Meter { input Body body; output continuous number total;
+      flow default { total' = x(body) } }
+    global set(Body) others := {create(Body) : i in [1 .. 50]};
+    global Meter meter := create(Meter, body := create(Body, push := PUSH, w := RATE));"""
+
+
+@pytest.mark.parametrize("push", [1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
+@pytest.mark.parametrize("w", [1e-4, 0.1, 1])
+def test_a_small_change_early_in_a_very_long_window_reaches_the_readers(push, w):
+    world = world_of(FALLING.replace("PUSH", str(push)).replace("RATE", str(w))).run(200)
+    exact = 200**3 / 6 + push * (100 * w - math.sin(100 * w)) / w**3
+    assert world.globals["meter"].total == pytest.approx(exact, rel=1e-7)
+
+
+@pytest.mark.parametrize("drift", [1e-3, 2e-4, 1e-4])
+def test_so_does_one_that_is_dwarfed_later_in_a_step_to_the_windows_end(drift):
+    world = world_of(f"""type Body {{ output continuous number x, v; number drift;
+          flow default {{ v' = 1; x' = v + (if drift > 0 and time > 100 then drift else 0) }} }}
+        type Meter {{ input Body body; output continuous number total;
+          flow default {{ total' = x(body) }} }}
+        global set(Body) others := {{create(Body) : i in [1 .. 10]}};
+        global Meter meter := create(Meter, body := create(Body, drift := {drift}));""")
+    total = world.run(200).globals["meter"].total
+    assert total == pytest.approx(200**3 / 6 + drift * 100**2 / 2, rel=1e-7)

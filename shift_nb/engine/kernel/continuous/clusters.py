@@ -13,25 +13,21 @@ from shift_nb.engine.kernel.continuous.batch import (
     clear_batch,
     commit,
     gather,
-    row,
-    trial_terms,
 )
-from shift_nb.engine.kernel.continuous.error_control import tolerance
 from shift_nb.engine.kernel.continuous.steps import longest_rk4_step, take_step
+from shift_nb.engine.kernel.continuous.straying import has_strayed
 from shift_nb.engine.kernel.evaluation.observers import search_again
-from shift_nb.engine.kernel.evaluation.paths import change_at, drop_forecast, terms_of
+from shift_nb.engine.kernel.evaluation.paths import drop_forecast
 from shift_nb.engine.kernel.evaluation.readers import begin_visit, visit_dependents_of_motion
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.components import Component
-from shift_nb.engine.kernel.state.continuous import TERMS, Alarm, Cluster, Member, Row
+from shift_nb.engine.kernel.state.continuous import Alarm, Cluster
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method
 from shift_nb.engine.kernel.state.model import Role
-from shift_nb.engine.subset.memory import delete, discard, new, push, resize
+from shift_nb.engine.subset.memory import delete, discard, new, push
 from shift_nb.engine.subset.types import NIL, inline
 
-# A member has strayed at this many times its tolerance: the forecast has an error of its own.
-STRAY = 2.0
 # The reach that restarts have needed is remembered, and tried one shorter after so many.
 RESTARTS_TO_FORGET = 16
 MOST_REACH = 8
@@ -164,38 +160,14 @@ def _attempt(k: Kernel, cluster: Cluster, rest: float) -> float:
     return take_step(k, min(h, 0.5 * rest) if h < rest else h, implicit)
 
 
-def _has_strayed(k: Kernel, member: Member, h: float) -> bool:
-    c, trial = member.component, k.stepper.terms.at(0)
-    forecast, integrated = c.motion.forecast, c.state.integrated
-    s, span = between(forecast.start, k.now) / forecast.length, h / forecast.length
-    for i in range(len(integrated)):
-        if not integrated[i].exposed:
-            continue
-        old = terms_of(forecast, i)
-        trial_terms(k, member.first + i, trial)
-        change = max(abs(old[2]) + abs(old[3]), abs(trial[2]) + abs(trial[3]))
-        size = max(abs(trial[0]), abs(trial[0] + trial[2]))
-        allowed = tolerance(k, c.state, i, size, change)
-        if k.options.method == Method.RK4:
-            # Its steps are only as good as dt makes them.
-            allowed = max(allowed, abs(row(k, Row.ERROR)[member.first + i]) / (span * span * span))
-        for half in range(1, 3):
-            share = 0.5 * float(half)
-            gap = (trial[0] - old[0]) + (change_at(trial, share) - change_at(old, s + share * span))
-            if not abs(gap) <= STRAY * allowed:
-                return True
-    return False
-
-
 def _recruit_for_strays(k: Kernel, c: Component, h: float, links: int) -> bool:
     """Returns whether the cluster has grown, so that the step must be taken again."""
     members, recruits = k.batch.members, k.stepper.recruits
-    resize(k, k.stepper.terms, TERMS)
     recruits.clear()
     begin_visit(k)
     for m in range(len(members)):
         each = members[m].component
-        if each.motion.forecast and (not each.state.exposed or _has_strayed(k, members[m], h)):
+        if each.motion.forecast and (not each.state.exposed or has_strayed(k, members[m], h)):
             drop_forecast(k, each.motion, len(each.state.offsets))
             if each.state.exposed:
                 _recruit_readers(k, each)
