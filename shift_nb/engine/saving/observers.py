@@ -90,7 +90,7 @@ def _write_observer(sim: Simulation, observer: Observer, reads: int) -> dict[str
     if watch := observer.watch:
         saved |= fields_of(watch, WATCH) | {"tape": list(watch.tape)}
         if trends := watch.trends:
-            saved |= {"trends": list(trends.margins), "steps": trends.steps}
+            saved |= {"trends": list(trends.margins), **fields_of(trends, "steps window")}
         if watch.flips:
             saved["flips"] = fields_of(watch.flips, FLIPS)
         if sliding := watch.sliding:
@@ -166,7 +166,7 @@ def _read_watch(
     refill(k, watch.tape, saved["tape"])
     if "trends" in saved:
         watch.trends = new(k, Trends)
-        set_fields(watch.trends, "steps", saved)
+        set_fields(watch.trends, "steps window", saved)
         refill(k, watch.trends.margins, saved["trends"])
     if "flips" in saved:
         watch.flips = new(k, Flips)

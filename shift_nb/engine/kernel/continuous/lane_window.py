@@ -13,14 +13,17 @@ from shift_nb.engine.kernel.evaluation.paths import (
     drop_forecast,
     freeze,
     note_use,
+    path_words,
     terms_of,
 )
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.components import Component, Mode
+from shift_nb.engine.kernel.state.continuous import Motion
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Program, Term
 from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
+from shift_nb.engine.subset.memory import prefetch, prefetch_block, resize
 from shift_nb.engine.subset.types import Array, independent, inline
 
 
@@ -30,13 +33,24 @@ def _change_so_far(terms: Array[float], s: float) -> float:
     return terms[1] + terms[2] if s == 1.0 else change_at(terms, s)
 
 
-def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
-    integrated = program.state.integrated
+def _list_motions(k: Kernel, program: Program, block: Array[float], n: int) -> Array[Motion]:
+    """In loops of their own, so that the processor waits for all their memory at once."""
+    resize(k, k.stepper.motions, BLOCK)
+    motions = k.stepper.motions.at(0)
     for i in range(n):
-        c = Component(block.words[Column.OWNER * BLOCK + i])
-        if not c.motion.path:
-            freeze(k, c)
-        path, s = c.motion.path, note_use(k, c.motion)
+        motions[i] = Component(block.words[Column.OWNER * BLOCK + i]).motion
+        prefetch(motions[i])
+    for i in range(n):
+        prefetch_block(motions[i].path, path_words(program.results))
+    return motions
+
+
+def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
+    integrated, motions = program.state.integrated, _list_motions(k, program, block, n)
+    for i in range(n):
+        if not motions[i].path:
+            freeze(k, Component(block.words[Column.OWNER * BLOCK + i]))
+        path, s = motions[i].path, note_use(k, motions[i])
         for j in range(program.results):
             terms = terms_of(path, j)
             block[term_offset(Term.VALUE, j) + i] = terms[0] + _change_so_far(terms, s)
@@ -65,8 +79,9 @@ def _fit_cubics(program: Program, block: Array[float], n: int, h: float) -> bool
 
 
 def _commit(k: Kernel, program: Program, block: Array[float], n: int, h: float) -> None:
+    motions = _list_motions(k, program, block, n)
     for i in range(n):
-        motion = Component(block.words[Column.OWNER * BLOCK + i]).motion
+        motion = motions[i]
         drop_forecast(k, motion, program.results)
         path = motion.path
         s = between(path.start, k.now) / path.length

@@ -12,9 +12,11 @@ from shift_nb.engine.kernel.continuous.clusters import dissolve, step_restarted
 from shift_nb.engine.kernel.continuous.lane_window import step_window_in_lanes
 from shift_nb.engine.kernel.continuous.step_check import is_check_due
 from shift_nb.engine.kernel.continuous.steps import longest_rk4_step
-from shift_nb.engine.kernel.evaluation.observers import forget_trends, search_again
+from shift_nb.engine.kernel.evaluation.observers import search_again
 from shift_nb.engine.kernel.evaluation.timers import cancel, set_timer
 from shift_nb.engine.kernel.failure import halted
+from shift_nb.engine.kernel.location.crossings import window_limit
+from shift_nb.engine.kernel.location.lane_screening import screen_lanes
 from shift_nb.engine.kernel.state.continuous import Alarm
 from shift_nb.engine.kernel.state.kernel import Kernel, Method
 from shift_nb.engine.subset.arithmetic import floor
@@ -108,6 +110,7 @@ def next_multiple(k: Kernel) -> float:
 def _open_window(k: Kernel) -> bool:
     stepper, fixed = k.stepper, k.options.method == Method.RK4
     stepper.reopen, stepper.windows = True, stepper.windows + 1
+    cut_short = stepper.window.position > 0
     while len(stepper.clusters):
         dissolve(k, stepper.clusters[len(stepper.clusters) - 1])
     stepper.penalty = max(PENALTY, 0.9 * stepper.penalty)
@@ -125,19 +128,20 @@ def _open_window(k: Kernel) -> bool:
     h = between(k.now, stepper.window.date)
     checking = fixed and is_check_due(k)
     k.crowd.steps += stepper.moving if fixed else 0
-    stepper.in_lanes = k.crowd.vectorised and not checking and step_window_in_lanes(k, h)
-    if halted(k) or (not stepper.in_lanes and step_window_in_batches(k, h, checking)):
+    in_lanes = k.crowd.vectorised and not checking and step_window_in_lanes(k, h)
+    if halted(k) or (not in_lanes and step_window_in_batches(k, h, checking)):
         return True
     stepper.even = fixed and abs(h - k.options.dt) < 1e-3 * h
-    stepper.length, stepper.reopen, stepper.work, stepper.wasted = h, False, 0, 0
+    stepper.length, stepper.work, stepper.wasted = h, 0, 0
     set_timer(k, stepper.window, Alarm.WINDOW)
-    _search_moving(k)
-    return False
+    # Lanes pick out those who need a search, but a window that was cut short has left timers.
+    if cut_short or not in_lanes:
+        _search_moving(k)
+    stepper.reopen = in_lanes and screen_lanes(k, window_limit(k))
+    return stepper.reopen
 
 
 def _search_moving(k: Kernel) -> None:
     """Their last search ended with the last window."""
     for observer in k.crossings.moving:
-        if not k.stepper.even:
-            forget_trends(observer.watch)
         search_again(k, observer)

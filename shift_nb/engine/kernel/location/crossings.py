@@ -11,7 +11,6 @@ from shift_nb.engine.kernel.evaluation.paths import OVERRUN
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive, halted
 from shift_nb.engine.kernel.jitter import scatter
-from shift_nb.engine.kernel.location.lane_screening import screen_lanes
 from shift_nb.engine.kernel.location.margins import (
     Course,
     course,
@@ -51,7 +50,7 @@ def _with_overrun(k: Kernel, offset: float, length: float) -> float:
     return offset + min(instant_at(k, k.now.high + offset), 0.5 * OVERRUN * length)
 
 
-def _window_limit(k: Kernel) -> float:
+def window_limit(k: Kernel) -> float:
     window = k.stepper.window
     if not window.position or k.stepper.length > LONGEST:
         return INFINITY
@@ -62,9 +61,7 @@ def search_all(k: Kernel) -> bool:
     crossings, unsearched = k.crossings, k.crossings.unsearched
     while len(crossings.samples) < SAMPLES:
         add_row(k, crossings.samples)
-    limit = _window_limit(k)
-    if k.stepper.in_lanes and screen_lanes(k, limit):
-        return True
+    limit = window_limit(k)
     if k.stepper.even and follow_trends(k, limit):
         return True
     while len(unsearched):
@@ -87,7 +84,7 @@ def search_all(k: Kernel) -> bool:
                 return True
             unsearched[i].watch.queued = False
         unsearched.length = rest
-    k.stepper.even, k.stepper.in_lanes = False, False
+    k.stepper.even = False
     return False
 
 
@@ -155,7 +152,7 @@ def measure_noise(k: Kernel, observer: Observer, offset: float) -> bool:
     return failed and forgive(k)
 
 
-def _search(k: Kernel, observer: Observer, window_limit: float) -> bool:
+def _search(k: Kernel, observer: Observer, window_end: float) -> bool:
     watch, routine = observer.watch, observer.routine
     k.crossings.quick = False
     if routine.linear:
@@ -165,7 +162,7 @@ def _search(k: Kernel, observer: Observer, window_limit: float) -> bool:
         if delay >= 0.0:
             _set_flip(k, observer, delay, INFINITY)
             return False
-    limit = window_limit if routine.moving else INFINITY
+    limit = window_end if routine.moving else INFINITY
     # With no step to bound it, the search goes on in stretches, each setting a timer for the next.
     open_ended = limit == INFINITY or (routine.calls_python and limit > 3.0 * k.options.dt)
     if open_ended:

@@ -10,11 +10,11 @@ from shift_nb.engine.kernel.evaluation.lanes import (
     lanes_in,
     term_offset,
 )
-from shift_nb.engine.kernel.evaluation.observers import forget_trends
+from shift_nb.engine.kernel.evaluation.observers import search_again
 from shift_nb.engine.kernel.evaluation.readers import begin_visit, is_visited, note_visit
 from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.location.margins import Course, course_of, is_far
-from shift_nb.engine.kernel.state.components import Mode
+from shift_nb.engine.kernel.state.components import Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import list_doubts
@@ -77,7 +77,7 @@ def _take_in_sample(k: Kernel, program: Program, third: int) -> None:
 
 
 def screen_lanes(k: Kernel, limit: float) -> bool:
-    """The lanes must have taken the window's step. Those who are cleared leave `unsearched`."""
+    """The lanes must have taken the window's step. Those whom they cannot clear are searched."""
     evaluation, unsearched, left = k.evaluation, k.crossings.unsearched, 0
     begin_visit(k)
     for third in range(4):
@@ -92,13 +92,21 @@ def screen_lanes(k: Kernel, limit: float) -> bool:
         for lane in k.crowd.doubted:
             note_visit(k, lane.observer, lane.observer.owner)
     for observer in unsearched:
-        traced = observer.vectorised and not (observer.dirty or observer.retired)
-        if traced and observer.watch.position and not is_visited(k, observer):
+        if _is_cleared(k, observer) and observer.watch.position:
             observer.watch.queued = False
-            forget_trends(observer.watch)
             cancel(k, observer.watch.timer)
         else:
             unsearched[left] = observer
             left += 1
     unsearched.length = left
+    for observer in k.crossings.moving:
+        if not _is_cleared(k, observer):
+            search_again(k, observer)
     return False
+
+
+@inline
+def _is_cleared(k: Kernel, observer: Observer) -> bool:
+    return observer.vectorised and not (
+        observer.dirty or observer.retired or is_visited(k, observer)
+    )

@@ -56,7 +56,7 @@ def _extend_trend(k: Kernel, watch: Watch, sample: Sample) -> bool:
     if not watch.trends:
         watch.trends = new(k, Trends)
     trends, count = watch.trends, len(sample.margins) >> 1
-    if len(trends.margins) != TREND * count:
+    if len(trends.margins) != TREND * count or trends.window != k.stepper.windows - 1:
         resize(k, trends.margins, TREND * count)
         trends.steps = 0
     clear = trends.steps >= TREND
@@ -67,7 +67,7 @@ def _extend_trend(k: Kernel, watch: Watch, sample: Sample) -> bool:
         if clear and not min(margin, trend[0]) >= bend + trend[2] + GRAZE * abs(slope):
             clear = abs(margin) + abs(trend[0]) <= NOISE * sample.margins[2 * i + 1]
         trend[0], trend[1], trend[2] = margin, slope, bend
-    trends.steps += 1
+    trends.steps, trends.window = trends.steps + 1, k.stepper.windows
     return clear
 
 

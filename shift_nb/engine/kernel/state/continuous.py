@@ -108,6 +108,7 @@ class Watch(Struct):
 class Trends(Struct):
     margins: Vector[float]
     steps: int  # that they cover
+    window: int  # the number of the last of those
 
 
 class Flips(Struct):
@@ -197,6 +198,7 @@ class Stepper(Struct):
     clusters: Vector[Cluster]
     recruits: Vector[Component]
     deferred: Vector[Component]
+    motions: Vector[Motion]  # of a block of lanes
     moving: int  # components with integrated variables
     work: int  # steps of single components in this window
     wasted: int  # those cut short by events
@@ -208,7 +210,6 @@ class Stepper(Struct):
     end_placement: int  # that of the last stage of the window's step
     reopen: bool
     even: bool  # a whole step of dt has just been taken
-    in_lanes: bool  # all have just taken the window's step in a vectorised crowd
     unchecked: bool  # flows that call Python take fixed steps
 
 
