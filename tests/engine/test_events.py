@@ -388,3 +388,19 @@ def test_a_distance_that_is_lost_in_rounding_does_not_make_the_search_crawl(rate
         return counted()
 
     assert work("hypot(x - y, 0.3 * x - 0.3 * y)") < 20 * work("x - y") + 10_000
+
+
+@pytest.mark.parametrize("others", [0, 100, 3000])
+@pytest.mark.parametrize("kick", [1, 1.09, 5])
+def test_rk4_sees_a_body_that_is_kicked_through_a_gate_within_one_step(kick, others):
+    """It is as far from the gate at the step's end as at its start, and as in all steps before."""
+    world = world_of(
+        f"""type Body {{ input number v; output continuous number x := -1; number hit;
+              flow default {{ x' = v * (1 + 0 * x) }};
+              transition default -> default when x * x < 0.01 and hit = 0 do {{ hit := time }} }}
+            type Boot {{ transition default -> exit when time >= {kick} do {{ v(body) := 20 }} }}
+            global Body body := create(Body); global Boot boot := create(Boot);
+            global set(Body) others := {{create(Body) : i in [1 .. {others}]}};""",
+        dt=0.1,
+    )
+    assert world.run(6).globals["body"].hit == pytest.approx(kick + 0.045, abs=1e-12)

@@ -20,7 +20,7 @@ from shift_nb.engine.kernel.state.components import (
     Observer,
     SpatialIndex,
 )
-from shift_nb.engine.kernel.state.continuous import Flips, Sliding, Timer, Trends, Watch
+from shift_nb.engine.kernel.state.continuous import Flips, Sliding, Timer, Watch
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.saving.fields import fields_of, refill, set_fields
 from shift_nb.engine.simulation import Simulation
@@ -89,8 +89,6 @@ def _write_observer(sim: Simulation, observer: Observer, reads: int) -> dict[str
     saved = fields_of(observer, OBSERVER) | {"reads": reads}
     if watch := observer.watch:
         saved |= fields_of(watch, WATCH) | {"tape": list(watch.tape)}
-        if trends := watch.trends:
-            saved |= {"trends": list(trends.margins), **fields_of(trends, "steps window")}
         if watch.flips:
             saved["flips"] = fields_of(watch.flips, FLIPS)
         if sliding := watch.sliding:
@@ -164,10 +162,6 @@ def _read_watch(
     watch.timer.subject = observer
     set_fields(watch, WATCH, saved)
     refill(k, watch.tape, saved["tape"])
-    if "trends" in saved:
-        watch.trends = new(k, Trends)
-        set_fields(watch.trends, "steps window", saved)
-        refill(k, watch.trends.margins, saved["trends"])
     if "flips" in saved:
         watch.flips = new(k, Flips)
         set_fields(watch.flips, FLIPS, saved["flips"])

@@ -29,7 +29,7 @@ from shift_nb.engine.subset.types import Struct
 PARTS = {
     "now": "high low",
     "run": "label participants participants_limit stuck edited between_ticks",
-    "stepper": "length windows work wasted penalty halvings reopen even unchecked",
+    "stepper": "length windows work wasted penalty halvings reopen unchecked",
     "crossings": "chattering",
     "grid": "count coupled",
     "crowd": "steps review patience gain vectorised",

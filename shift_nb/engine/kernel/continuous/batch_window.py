@@ -90,7 +90,6 @@ def _step_together(k: Kernel, h: float, checking: bool) -> bool:
     gather(k)
     if (checking and check_step(k, h)) or attempt_explicit(k, h, h):
         return True
-    k.stepper.end_placement = k.evaluation.placement
     _commit_those_who_pass(k, h)
     return False
 

@@ -60,7 +60,7 @@ def step_all(k: Kernel) -> bool:
     k.stepper.horizon = ENDLESS
     if not k.stepper.moving and k.stepper.length > 0.0:
         cancel(k, k.stepper.window)
-        k.stepper.length, k.stepper.even = 0.0, False
+        k.stepper.length = 0.0
         _search_moving(k)
     elif is_window_due(k) and _open_window(k):
         return True
@@ -131,7 +131,6 @@ def _open_window(k: Kernel) -> bool:
     in_lanes = k.crowd.vectorised and not checking and step_window_in_lanes(k, h)
     if halted(k) or (not in_lanes and step_window_in_batches(k, h, checking)):
         return True
-    stepper.even = fixed and abs(h - k.options.dt) < 1e-3 * h
     stepper.length, stepper.work, stepper.wasted = h, 0, 0
     set_timer(k, stepper.window, Alarm.WINDOW)
     # Lanes pick out those who need a search, but a window that was cut short has left timers.

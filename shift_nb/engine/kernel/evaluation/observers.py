@@ -47,12 +47,6 @@ def new_observer(k: Kernel, routine: Routine, owner: Component) -> Observer:
 
 
 @inline
-def forget_trends(watch: Watch) -> None:
-    if watch.trends:
-        watch.trends.steps = 0
-
-
-@inline
 def trace_again(k: Kernel, observer: Observer) -> None:
     if not observer.untraced and (observer.routine.traced or observer.lanes):
         observer.untraced = True
@@ -73,7 +67,6 @@ def begin_settling(k: Kernel, observer: Observer) -> int:
         observer.watch.stretch = k.options.dt
     if observer.watch:
         observer.watch.tape.clear()
-        forget_trends(observer.watch)
         observer.watch.has_switches = observer.routine.can_fail
     return outer
 
@@ -198,9 +191,6 @@ def drop_sliding(k: Kernel, watch: Watch) -> None:
 def _delete_watch(k: Kernel, watch: Watch) -> None:
     drop_sliding(k, watch)
     discard(k, watch.tape)
-    if watch.trends:
-        discard(k, watch.trends.margins)
-        delete(k, watch.trends)
     if watch.flips:
         delete(k, watch.flips)
     delete(k, watch)

@@ -233,7 +233,6 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
         if divides and not abs(x - start) < 0.25 * abs(start):
             watch.tape[cursor] = 0.0  # from which any ratio is let through
         return False
-    watch.tape[cursor] = x if evaluation.pacing == Pacing.FOLLOW else start
     if kind == Argument.APPROACH and evaluation.forecasting:
         return False
     if divides:

@@ -28,7 +28,7 @@ from shift_nb.engine.kernel.location.roots import (
     least_delay,
     linear_flip,
 )
-from shift_nb.engine.kernel.location.screening import LONGEST, follow_trends, screen
+from shift_nb.engine.kernel.location.screening import LONGEST, screen
 from shift_nb.engine.kernel.state.components import Observer
 from shift_nb.engine.kernel.state.continuous import Alarm
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Pacing
@@ -62,8 +62,6 @@ def search_all(k: Kernel) -> bool:
     while len(crossings.samples) < SAMPLES:
         add_row(k, crossings.samples)
     limit = window_limit(k)
-    if k.stepper.even and follow_trends(k, limit):
-        return True
     while len(unsearched):
         rest = max(0, len(unsearched) - TOGETHER)
         crossings.screened.clear()
@@ -84,7 +82,6 @@ def search_all(k: Kernel) -> bool:
                 return True
             unsearched[i].watch.queued = False
         unsearched.length = rest
-    k.stepper.even = False
     return False
 
 

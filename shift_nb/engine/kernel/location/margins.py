@@ -25,18 +25,13 @@ class Course(IntEnum):
 
 
 @inline
-def direct_margins(k: Kernel, sample: Sample, pacing: Pacing) -> None:
+def begin_sample(k: Kernel, sample: Sample, offset: float, pacing: Pacing) -> None:
+    evaluate_at(k, offset)
     evaluation = k.evaluation
     evaluation.mode, evaluation.forecasting = Mode.HOLD, False
     evaluation.sample, evaluation.pacing = sample, pacing
     sample.margins.clear()
-    sample.offset = evaluation.offset
-
-
-@inline
-def begin_sample(k: Kernel, sample: Sample, offset: float, pacing: Pacing) -> None:
-    evaluate_at(k, offset)
-    direct_margins(k, sample, pacing)
+    sample.offset = offset
 
 
 def measure(k: Kernel, observer: Observer) -> bool:

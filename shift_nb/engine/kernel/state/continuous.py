@@ -96,19 +96,12 @@ class Watch(Struct):
     position: Small  # among the moving watches, from 1
     stretch: float  # how far to search next
     # These are nil until they are needed.
-    trends: Trends
     flips: Flips
     sliding: Sliding
     has_switches: bool
     queued: bool
     quick: bool  # the coming flip follows closely on the last
     immediate: bool  # only rounding parts them
-
-
-class Trends(Struct):
-    margins: Vector[float]
-    steps: int  # that they cover
-    window: int  # the number of the last of those
 
 
 class Flips(Struct):
@@ -207,9 +200,7 @@ class Stepper(Struct):
     halvings: int  # of the steps of RK4, after events that came at once after one another
     buckets: Vector[float]
     terms: Vector[float]
-    end_placement: int  # that of the last stage of the window's step
     reopen: bool
-    even: bool  # a whole step of dt has just been taken
     unchecked: bool  # flows that call Python take fixed steps
 
 

@@ -69,8 +69,7 @@ class Pacing(IntEnum):
     IGNORE = 0
     NOTE = 1
     COMPARE = 2
-    FOLLOW = 3  # compare, and note for next time
-    SIFT = 4  # the variables are off by their errors: forget an approach that is lost in those
+    SIFT = 3  # the variables are off by their errors: forget an approach that is lost in those
 
 
 class Argument(IntEnum):
