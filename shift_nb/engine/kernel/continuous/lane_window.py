@@ -5,7 +5,7 @@ It gives the bits of `gather`, `attempt_rk4` and `commit`, which take the step i
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import between, evaluate_at, rounding_of_sum, set_time
+from shift_nb.engine.kernel.clock import evaluate_at, rounding_of_sum, set_time
 from shift_nb.engine.kernel.continuous.lane_steps import step_lanes
 from shift_nb.engine.kernel.evaluation.lanes import block_count, block_of, lanes_in, term_offset
 from shift_nb.engine.kernel.evaluation.paths import (
@@ -18,12 +18,12 @@ from shift_nb.engine.kernel.evaluation.paths import (
 )
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.components import Component, Mode
-from shift_nb.engine.kernel.state.continuous import Motion
+from shift_nb.engine.kernel.state.continuous import Motion, Path
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Program, Term
 from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.memory import prefetch, prefetch_block, resize
+from shift_nb.engine.subset.memory import prefetch, prefetch_block, push, resize
 from shift_nb.engine.subset.types import Array, independent, inline
 
 
@@ -48,12 +48,19 @@ def _list_motions(k: Kernel, program: Program, block: Array[float], n: int) -> A
 def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
     integrated, motions = program.state.integrated, _list_motions(k, program, block, n)
     for i in range(n):
-        if not motions[i].path:
+        motion = motions[i]
+        if not motion.path:
             freeze(k, Component(block.words[Column.OWNER * BLOCK + i]))
-        path, s = motions[i].path, note_use(k, motions[i])
+        drop_forecast(k, motion, program.results)
+        path, s = motion.path, note_use(k, motion)
         for j in range(program.results):
             terms = terms_of(path, j)
-            block[term_offset(Term.VALUE, j) + i] = terms[0] + _change_so_far(terms, s)
+            start, change = terms[0], _change_so_far(terms, s)
+            terms[0], terms[1] = start + change, rounding_of_sum(start, change)
+            block[term_offset(Term.VALUE, j) + i] = start + change
+        set_time(path.start, k.now)
+        motion.restarting, motion.forecast = False, path
+        push(k, k.stepper.paths, path)
     for j in range(program.results):
         column, variable = block.at(term_offset(Term.VALUE, j)), k.variables[integrated[j].number]
         peak, higher = variable.peak, 0
@@ -78,21 +85,14 @@ def _fit_cubics(program: Program, block: Array[float], n: int, h: float) -> bool
     return not amiss
 
 
-def _commit(k: Kernel, program: Program, block: Array[float], n: int, h: float) -> None:
-    motions = _list_motions(k, program, block, n)
+def _commit(program: Program, block: Array[float], paths: Array[Path], n: int, h: float) -> None:
     for i in range(n):
-        motion = motions[i]
-        drop_forecast(k, motion, program.results)
-        path = motion.path
-        s = between(path.start, k.now) / path.length
+        path = paths[i]
+        path.length = h
         for j in range(program.results):
             terms, lane = terms_of(path, j), block.at(term_offset(0, j) + i)
-            low = rounding_of_sum(terms[0], _change_so_far(terms, s))
-            terms[0], terms[1] = lane[Term.START * BLOCK], low
             terms[2], terms[3] = lane[Term.CHANGE * BLOCK], lane[Term.BOW * BLOCK]
             terms[4], terms[5], terms[6] = lane[Term.SKEW * BLOCK], 0.0, 0.0
-        set_time(path.start, k.now)
-        path.length, motion.restarting, motion.forecast = h, False, path
 
 
 def _take_step(k: Kernel, h: float) -> bool:
@@ -110,6 +110,7 @@ def _take_step(k: Kernel, h: float) -> bool:
 def step_window_in_lanes(k: Kernel, h: float) -> bool:
     """Returns whether it could."""
     crowd = k.crowd
+    k.stepper.paths.clear()
     for program in crowd.rates:
         for number in range(block_count(program)):
             _load(k, program, block_of(program, number * BLOCK), lanes_in(program, number))
@@ -119,9 +120,12 @@ def step_window_in_lanes(k: Kernel, h: float) -> bool:
     if not taken:
         forgive(k)
         return False
+    paths = k.stepper.paths.at(0)
     for program in crowd.rates:
         for number in range(block_count(program)):
-            _commit(k, program, block_of(program, number * BLOCK), lanes_in(program, number), h)
+            block, n = block_of(program, number * BLOCK), lanes_in(program, number)
+            _commit(program, block, paths, n, h)
+            paths = paths.at(n)
     k.statistics.rk4 += k.stepper.moving
     k.statistics.evaluations += 5 * k.stepper.moving
     return True

@@ -79,7 +79,17 @@ def end_settling(k: Kernel, observer: Observer, outer: int) -> None:
         if observer.watch.has_switches:
             search_again(k, observer)
         else:
-            cancel(k, observer.watch.timer)
+            stop_searching(k, observer)
+
+
+@inline
+def stop_searching(k: Kernel, observer: Observer) -> None:
+    watch = observer.watch
+    cancel(k, watch.timer)
+    if watch.position:
+        last = k.crossings.moving.pop()
+        k.crossings.moving.at(0)[watch.position - 1] = last
+        last.watch.position, watch.position = watch.position, 0
 
 
 @inline
@@ -169,14 +179,8 @@ def retire(k: Kernel, observer: Observer) -> None:
     delete_edges(k, observer)
     drop_lanes(k, observer)
     observer.retired = True
-    watch = observer.watch
-    if watch:
-        cancel(k, watch.timer)
-        if watch.position:
-            last = k.crossings.moving.pop()
-            if last != observer:
-                k.crossings.moving[watch.position - 1] = last
-                last.watch.position = watch.position
+    if observer.watch:
+        stop_searching(k, observer)
     push(k, k.dependencies.retired, observer)
 
 

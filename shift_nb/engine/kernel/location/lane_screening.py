@@ -16,11 +16,10 @@ from shift_nb.engine.kernel.evaluation.timers import cancel
 from shift_nb.engine.kernel.location.margins import Course, course_of, is_far
 from shift_nb.engine.kernel.state.components import Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
-from shift_nb.engine.kernel.state.vectorised import BLOCK, Program, Term
+from shift_nb.engine.kernel.state.vectorised import BLOCK, VECTOR, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import list_doubts
 from shift_nb.engine.kernel.vectorised.sweeps import run_all, scatter
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.memory import copy
 from shift_nb.engine.subset.types import Array, independent, inline
 from shift_nb.engine.tolerances import GRAZE
 
@@ -44,7 +43,8 @@ def _interpolate(k: Kernel, program: Program, s: float) -> None:
 
 @inline
 def _is_plainly_clear(a: float, b: float, c: float, d: float) -> bool:
-    return (is_far(a, b, c, d) | ((a == b) & (b == c) & (c == d))) & finite(a + b + c + d)
+    level = (a == b) & (b == c) & (c == d) & (a >= 0.0)
+    return (is_far(a, b, c, d) | level) & finite(a + b + c + d)
 
 
 @inline
@@ -53,14 +53,31 @@ def _is_clear(a: float, b: float, c: float, d: float) -> bool:
     return finite(a + b + c + d) and d > GRAZE * a and course_of(a, b, c, d) == Course.CLEAR
 
 
+@inline
+def _keep_sample(margins: Array[float], third: int, n: int) -> None:
+    """Whole vectors, as the programs work."""
+    first = 0
+    while first < n:
+        sample = margins.at(Term.RATE * BLOCK + first)
+        kept = margins.at((EARLIER + third) * BLOCK + first)
+        for i in independent(VECTOR):
+            kept[i] = sample[i]
+        first += VECTOR
+
+
+@inline
 def _judge(margins: Array[float], doubts: Array[int], n: int) -> None:
     a, last = margins.at(EARLIER * BLOCK), margins.at(Term.RATE * BLOCK)
-    b, c, near = a.at(BLOCK), a.at(2 * BLOCK), 0
-    for i in independent(n):
-        near |= not _is_plainly_clear(a[i], b[i], c[i], last[i])
-    for i in range(n if near else 0):
-        if not _is_plainly_clear(a[i], b[i], c[i], last[i]):
-            doubts[i] |= not _is_clear(a[i], b[i], c[i], last[i])
+    b, c, first = a.at(BLOCK), a.at(2 * BLOCK), 0
+    while first < n:
+        near = 0
+        for lane in independent(VECTOR):
+            i = first + lane
+            near |= (i < n) & (not _is_plainly_clear(a[i], b[i], c[i], last[i]))
+        for i in range(first, min(first + VECTOR, n) if near else 0):
+            if not _is_plainly_clear(a[i], b[i], c[i], last[i]):
+                doubts[i] |= not _is_clear(a[i], b[i], c[i], last[i])
+        first += VECTOR
 
 
 def _take_in_sample(k: Kernel, program: Program, third: int) -> None:
@@ -69,7 +86,7 @@ def _take_in_sample(k: Kernel, program: Program, third: int) -> None:
         for j in range(program.results):
             margins = block.at(term_offset(0, j))
             if third < 3:
-                copy(margins.at((EARLIER + third) * BLOCK), margins.at(Term.RATE * BLOCK), n)
+                _keep_sample(margins, third, n)
             else:
                 _judge(margins, aligned(program.shared).words, n)
         if third == 3:

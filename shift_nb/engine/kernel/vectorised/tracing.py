@@ -89,13 +89,15 @@ def _note_switch(k: Kernel, operation: Operation, a: float, b: float) -> None:
 
 
 def trace_comparison(k: Kernel, check: Operation, opposite: Operation, a: float, b: float) -> bool:
-    truth = holds(check, _value_of(k, a), _value_of(k, b))
+    x, y, margins = _value_of(k, a), _value_of(k, b), k.crowd.tracer.margins
+    truth = holds(check, x, y)
     if not (_is_handle(a) or _is_handle(b)):
         return truth
-    _note(k, check if truth else opposite, a, b, 0.0)
-    if k.crowd.tracer.margins:
-        higher = _value_of(k, a) > _value_of(k, b)
-        trace_result(k, _note(k, Operation.SUBTRACT, a if higher else b, b if higher else a, 0.0))
+    # A margin that starts above zero makes the check needless.
+    if not margins or x == y:
+        _note(k, check if truth else opposite, a, b, 0.0)
+    if margins:
+        trace_result(k, _note(k, Operation.SUBTRACT, a if x > y else b, b if x > y else a, 0.0))
     return truth
 
 
