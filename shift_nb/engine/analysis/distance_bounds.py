@@ -9,7 +9,7 @@ from typing import Any
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
 from shift_nb.engine.analysis.expression_traits import can_fail, only_filters
-from shift_nb.engine.kernel.evaluation.neighbours import MOST_AXES
+from shift_nb.engine.kernel.evaluation.spatial_index import MOST_AXES
 
 # Larger tests are left alone, since writing their functions out could take long.
 MOST_NODES = 300

@@ -17,7 +17,12 @@ from shift_nb.engine.analysis.model_info import content_of
 from shift_nb.engine.codegen.numbers import Numbers
 from shift_nb.engine.codegen.source import NAME, default, from_word, to_word
 from shift_nb.engine.faults import Trouble
-from shift_nb.engine.kernel.evaluation.neighbours import CROWD, KEY_BITS, MOST_AXES, MOST_VARIABLES
+from shift_nb.engine.kernel.evaluation.spatial_index import (
+    CROWD,
+    KEY_BITS,
+    MOST_AXES,
+    MOST_VARIABLES,
+)
 from shift_nb.engine.kernel.state.discrete import Operator
 from shift_nb.limits import RANGE_LENGTH
 

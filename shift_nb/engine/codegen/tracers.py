@@ -19,7 +19,7 @@ from shift_nb.engine.codegen.expressions import Expressions
 from shift_nb.engine.codegen.numbers import Watching
 from shift_nb.engine.codegen.source import default, from_word, is_list, to_word
 from shift_nb.engine.faults import Trouble
-from shift_nb.engine.kernel.evaluation.neighbours import CROWD
+from shift_nb.engine.kernel.evaluation.spatial_index import CROWD
 from shift_nb.engine.kernel.state.vectorised import Operation
 from shift_nb.errors import Place
 

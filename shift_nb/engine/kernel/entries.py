@@ -23,6 +23,7 @@ from shift_nb.engine.kernel.evaluation import (
     paths,
     python_calls,
     reading,
+    spatial_index,
     switches,
     timers,
 )
@@ -53,7 +54,7 @@ FOR_PYTHON: list[Any] = [
     recording.write_jumps,
     *(search.try_transition, listeners.list_listeners),
     *_public(revival),
-    *(clusters.new_cluster, clusters.add_to_cluster, neighbours.new_index),
+    *(clusters.new_cluster, clusters.add_to_cluster, spatial_index.new_index),
     *(observers.new_observer, edges.reserve_edges, timers.set_timer),
 ]
 FOR_MODELS: list[Any] = [
@@ -63,7 +64,7 @@ FOR_MODELS: list[Any] = [
     *(lists.find, lists.same, lists.combine, lists.nth, definitions.store_list),
     *(
         neighbours.neighbours,
-        neighbours.largest_extent,
+        spatial_index.largest_extent,
         grid.recheck,
         variables.set_rate,
         variables.keep,

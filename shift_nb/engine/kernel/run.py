@@ -35,7 +35,6 @@ from shift_nb.engine.kernel.continuous.window import SMALL_WORLD, next_multiple
 from shift_nb.engine.kernel.discrete.agenda import check_invariants, find_transition
 from shift_nb.engine.kernel.discrete.collector import collect
 from shift_nb.engine.kernel.discrete.transitions import participant_of, take_transition
-from shift_nb.engine.kernel.evaluation.neighbours import review_index
 from shift_nb.engine.kernel.evaluation.observers import (
     begin_settling,
     end_settling,
@@ -45,6 +44,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
 )
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN, restart
 from shift_nb.engine.kernel.evaluation.prefetching import prefetch_events
+from shift_nb.engine.kernel.evaluation.spatial_index import review_index
 from shift_nb.engine.kernel.evaluation.timers import cancel, earliest, set_timer
 from shift_nb.engine.kernel.failure import forgive, poll
 from shift_nb.engine.kernel.location.ties import add_flipped_to_due, take_in_ties

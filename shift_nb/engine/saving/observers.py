@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from shift_nb.engine.faults import Site
-from shift_nb.engine.kernel.evaluation import neighbours
+from shift_nb.engine.kernel.evaluation import spatial_index
 from shift_nb.engine.kernel.evaluation.edges import edge_at, reserve_edges
 from shift_nb.engine.kernel.evaluation.observers import new_observer
 from shift_nb.engine.kernel.state.components import (
@@ -64,7 +64,7 @@ def _cells(sim: Simulation) -> list[Cell]:
     found = [Cell(c.words.at(v.offset)) for c in k.store.everyone for v in c.state.type.shared]
     found += [k.variables[i].anyone for i in range(len(k.variables))]
     for _, _, index in _indexes(sim):
-        found += [index.whole, *(index.buckets[i] for i in range(len(index.buckets)))]
+        found += [index.whole, *(Cell(index.buckets[i]) for i in range(len(index.buckets)))]
     return found
 
 
@@ -139,14 +139,14 @@ def _read_index(sim: Simulation, saved: dict[str, Any], c: Component) -> None:
     shape = sim.layout.shapes[element.name if element else ""]
     numbers = {s.number for s in shape.slots if s.kind == "number"}
     axes, extents = saved["axes"], [] if saved["extent"] is None else [saved["extent"]]
-    fitting = 0 < len(axes) <= neighbours.MOST_AXES and {*axes, *extents} <= numbers
+    fitting = 0 < len(axes) <= spatial_index.MOST_AXES and {*axes, *extents} <= numbers
     if not (fitting and saved["width"] > 0):
         raise ValueError(f"the index of {slot.name} has the wrong axes")
     if not 0 < size < 1 << 28 or size & (size - 1):
         raise ValueError(f"the index of {slot.name} has the wrong size")
-    for place, number in (*enumerate(axes), *enumerate(extents, neighbours.MOST_AXES)):
-        key |= number + 1 << neighbours.KEY_BITS * place
-    index = sim.call(neighbours.new_index, sim.k, ListCell(c.words.at(slot.offset)), key, size)
+    for place, number in (*enumerate(axes), *enumerate(extents, spatial_index.MOST_AXES)):
+        key |= number + 1 << spatial_index.KEY_BITS * place
+    index = sim.call(spatial_index.new_index, sim.k, ListCell(c.words.at(slot.offset)), key, size)
     set_fields(index, INDEX, saved)
     for entry, number in zip(index.entries, saved["buckets"], strict=True):
         if number is not None:

@@ -23,9 +23,9 @@ from shift_nb.engine.kernel.continuous.lane_steps import step_lanes, take_back_l
 from shift_nb.engine.kernel.continuous.step_check import check_step, is_check_due
 from shift_nb.engine.kernel.evaluation.definitions import fetch, run_passes
 from shift_nb.engine.kernel.evaluation.guards import settle_guards
-from shift_nb.engine.kernel.evaluation.neighbours import follow_members
 from shift_nb.engine.kernel.evaluation.observers import invalidate, look_at
 from shift_nb.engine.kernel.evaluation.paths import change_at
+from shift_nb.engine.kernel.evaluation.spatial_index import follow_members
 from shift_nb.engine.kernel.failure import cut_short, forgive, poll
 from shift_nb.engine.kernel.solvers.rk4 import attempt_rk4, rk4_change, stage_time
 from shift_nb.engine.kernel.state.components import Component, Mode, Result

@@ -8,7 +8,6 @@ from shift_nb.engine.kernel.continuous.grid import plan
 from shift_nb.engine.kernel.continuous.sliding import start_sliding
 from shift_nb.engine.kernel.continuous.window import is_window_due, step_all
 from shift_nb.engine.kernel.evaluation.definitions import pull
-from shift_nb.engine.kernel.evaluation.neighbours import settle_entries
 from shift_nb.engine.kernel.evaluation.observers import (
     begin_settling,
     cell_of,
@@ -16,6 +15,7 @@ from shift_nb.engine.kernel.evaluation.observers import (
     trace_again,
 )
 from shift_nb.engine.kernel.evaluation.paths import restart
+from shift_nb.engine.kernel.evaluation.spatial_index import settle_entries
 from shift_nb.engine.kernel.failure import poll
 from shift_nb.engine.kernel.location.crossings import search_all
 from shift_nb.engine.kernel.state.components import Mode, Observer

@@ -15,7 +15,7 @@ from shift_nb.engine.kernel.discrete.listeners import (
 )
 from shift_nb.engine.kernel.discrete.search import names, search_from
 from shift_nb.engine.kernel.evaluation.guards import is_enabled, offers, result_of, settle_guards
-from shift_nb.engine.kernel.evaluation.neighbours import settle_entries
+from shift_nb.engine.kernel.evaluation.spatial_index import settle_entries
 from shift_nb.engine.kernel.failure import fail, forgive, poll
 from shift_nb.engine.kernel.state.components import Component, List, Result
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel

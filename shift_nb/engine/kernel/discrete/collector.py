@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes
 from shift_nb.engine.kernel.evaluation.observers import cell_of
+from shift_nb.engine.kernel.evaluation.spatial_index import drop_indexes
 from shift_nb.engine.kernel.failure import request
 from shift_nb.engine.kernel.state.components import Component, Joint, List, ListCell
 from shift_nb.engine.kernel.state.kernel import Kernel, Request

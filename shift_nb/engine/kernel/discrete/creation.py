@@ -23,8 +23,8 @@ from shift_nb.engine.kernel.discrete.variables import (
     remove_member_at,
 )
 from shift_nb.engine.kernel.discrete.writes import apply, assign_item, resolve
-from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes
 from shift_nb.engine.kernel.evaluation.observers import cell_of, touch
+from shift_nb.engine.kernel.evaluation.spatial_index import drop_indexes
 from shift_nb.engine.kernel.failure import fail, poll, request
 from shift_nb.engine.kernel.recording import WHOLE, capture_new, log_births, note_version
 from shift_nb.engine.kernel.state.components import Component, Joint, List, ListCell, Result

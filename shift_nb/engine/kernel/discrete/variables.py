@@ -10,10 +10,14 @@ from shift_nb.engine.kernel.clock import clock_of, read_clock, set_time
 from shift_nb.engine.kernel.discrete.listeners import after_loss, change_holdings, hold, let_go
 from shift_nb.engine.kernel.evaluation.definitions import fetch, store_list
 from shift_nb.engine.kernel.evaluation.lanes import term_offset, values_of
-from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes, index_addition, index_removal
 from shift_nb.engine.kernel.evaluation.observers import cell_of, touch
 from shift_nb.engine.kernel.evaluation.paths import freeze, integrated_index, restart, terms_of
 from shift_nb.engine.kernel.evaluation.readers import change_course
+from shift_nb.engine.kernel.evaluation.spatial_index import (
+    drop_indexes,
+    index_addition,
+    index_removal,
+)
 from shift_nb.engine.kernel.recording import ADDITION, REMOVAL, WHOLE, announce, note_version
 from shift_nb.engine.kernel.state.components import Component, List, ListCell
 from shift_nb.engine.kernel.state.discrete import Undo

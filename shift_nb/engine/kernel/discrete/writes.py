@@ -17,8 +17,8 @@ from shift_nb.engine.kernel.discrete.variables import (
     save,
 )
 from shift_nb.engine.kernel.evaluation.definitions import fetch
-from shift_nb.engine.kernel.evaluation.neighbours import drop_indexes
 from shift_nb.engine.kernel.evaluation.observers import cell_of, touch
+from shift_nb.engine.kernel.evaluation.spatial_index import drop_indexes
 from shift_nb.engine.kernel.failure import fail, request
 from shift_nb.engine.kernel.recording import ITEM, announce, note_version
 from shift_nb.engine.kernel.state.components import Component, List, ListCell

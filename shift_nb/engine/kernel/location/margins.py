@@ -6,8 +6,8 @@ from enum import IntEnum
 
 from shift_nb.engine.kernel.clock import evaluate_at
 from shift_nb.engine.kernel.evaluation.guards import result_of
-from shift_nb.engine.kernel.evaluation.neighbours import locate_member
 from shift_nb.engine.kernel.evaluation.observers import cell_of
+from shift_nb.engine.kernel.evaluation.spatial_index import locate_member
 from shift_nb.engine.kernel.failure import cut_short, forgive, poll
 from shift_nb.engine.kernel.state.components import Entry, Mode, Observer, Result
 from shift_nb.engine.kernel.state.continuous import Sample

@@ -172,9 +172,12 @@ class SpatialIndex(Struct):
     suspended: bool  # and that is only because its members move too fast
 
 
-class Bucket(Cell):
+class Bucket(Struct):
+    """It is read as a variable is, and so begins like a Cell."""
+
     first: Entry
-    passing: Entry  # the same for a time other than now
+    readers: Edge
+    passing: Entry  # the first at a time other than now
 
 
 class Entry(Observer):
