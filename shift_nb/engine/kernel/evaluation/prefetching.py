@@ -7,23 +7,23 @@ waits overlap (group prefetching). Each loop reads only what the one before it h
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.evaluation.edges import EDGE_WORDS
+from shift_nb.engine.kernel.evaluation.edges import EDGE_WORDS, edge_at
 from shift_nb.engine.kernel.evaluation.observers import GUARDS_WORDS, OBSERVER_WORDS, cell_of
 from shift_nb.engine.kernel.evaluation.paths import path_words
 from shift_nb.engine.kernel.evaluation.timers import CHILDREN, first_child
-from shift_nb.engine.kernel.state.components import Component, Edge, Observer
+from shift_nb.engine.kernel.state.components import Bucket, Cell, Component, Edge, Entry, Observer
 from shift_nb.engine.kernel.state.continuous import Alarm, Motion, Watch
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.model import Content, Variable
 from shift_nb.engine.subset.memory import prefetch, prefetch_block, push
-from shift_nb.engine.subset.types import inline
+from shift_nb.engine.subset.types import Vector, inline
 
 # With fewer words of memory, or fewer timers, it costs more than it saves.
 FEWEST_WORDS, FEWEST_TIMERS = 1 << 20, 512
 # What is loaded must still be in the cache when its event comes.
 MOST_EVENTS, MOST_COMPONENTS, MOST_READERS = 128, 1024, 4
 RECORD_WORDS = 28  # the head and the first variables; the true size cannot be read yet
-MOTION_WORDS, WATCH_WORDS = Motion.word_count, Watch.word_count
+MOTION_WORDS, WATCH_WORDS, ENTRY_WORDS = Motion.word_count, Watch.word_count, Entry.word_count
 
 
 def prefetch_events(k: Kernel) -> None:
@@ -129,3 +129,25 @@ def _add_neighbours(k: Kernel, c: Component, links: int) -> None:
         for variable in c.state.type.pointers:
             if variable.content == Content.LINK and not variable.computed:
                 _add(k, Component(c.words[variable.offset]))
+
+
+def prefetch_queries(k: Kernel, observers: Vector[Observer], first: int) -> None:
+    """The buckets that these have read, from `first` on, and the first entry in each."""
+    if k.used < FEWEST_WORDS or not len(k.store.indexes):
+        return
+    for i in range(first, len(observers)):
+        for j in range(observers[i].capacity):
+            prefetch(edge_at(observers[i], j).source)
+    for i in range(first, len(observers)):
+        for j in range(observers[i].capacity):
+            source = edge_at(observers[i], j).source
+            if _is_bucket(k, source):
+                prefetch_block(Bucket(source).first, ENTRY_WORDS)
+
+
+@inline
+def _is_bucket(k: Kernel, cell: Cell) -> bool:
+    for index in k.store.indexes:
+        if cell >= index.buckets[0] and cell <= index.buckets[len(index.buckets) - 1]:
+            return True
+    return False

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, instant_at
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN
+from shift_nb.engine.kernel.evaluation.prefetching import prefetch_queries
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive, halted
 from shift_nb.engine.kernel.jitter import scatter
@@ -64,6 +65,7 @@ def search_all(k: Kernel) -> bool:
     limit = window_limit(k)
     while len(unsearched):
         rest = max(0, len(unsearched) - TOGETHER)
+        prefetch_queries(k, unsearched, rest)
         crossings.screened.clear()
         for i in range(rest, len(unsearched)):
             observer = unsearched[i]
