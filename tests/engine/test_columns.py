@@ -50,6 +50,15 @@ def test_columns_change_no_bit(rate):
     assert fast.trace("Car").equals(slow.trace("Car"))
 
 
+@pytest.mark.parametrize("rate", SUITED)
+@pytest.mark.filterwarnings("ignore:dt=")
+def test_the_check_of_dt_finds_the_same_halves_and_quarters(rate):
+    fast, slow = (chain(rate, engine).run(0.9)._simulation.k for engine in ("native", "python"))
+    assert fast.columns.in_use and not slow.columns.in_use
+    assert len(fast.step_check.values) > 37
+    assert list(fast.step_check.values) == list(slow.step_check.values)
+
+
 @pytest.mark.parametrize(
     ("rate", "message"),
     [("if t > 0.52 then v(front) else 0", "front is nil"), ("v(cars[1]) * sqrt(0.52 - t)", "NaN")],

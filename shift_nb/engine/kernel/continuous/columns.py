@@ -15,6 +15,7 @@ from shift_nb.engine.kernel.state.continuous import Stage
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.subset.arithmetic import divide
 from shift_nb.engine.subset.memory import copy, push, resize, word_of
+from shift_nb.engine.subset.types import Array, inline
 
 # Fewer components than this are not worth copying.
 CROWD = 16
@@ -58,24 +59,25 @@ def fill_columns(k: Kernel) -> bool:
     if _run_loops(k, Stage.SAVE, 0.0):
         return False
     width = columns.size + len(columns.still)
-    resize(k, columns.work, 5 * width)
-    for number in range(3):
+    resize(k, columns.work, 6 * width)
+    for number in range(4):
         values = columns.work.at(number * width)
         values[0] = divide(0.0, 0.0)
         if len(columns.still):
             copy(values.at(columns.size), columns.still.storage, len(columns.still))
     work = columns.work
     rows.start, columns.odd, columns.even = work.at(0), work.at(width), work.at(2 * width)
-    rows.first, rows.middle = work.at(3 * width), work.at(4 * width)
+    columns.spare = work.at(3 * width)
+    rows.first, rows.middle = work.at(4 * width), work.at(5 * width)
     return True
 
 
-def _take_stages(k: Kernel, h: float) -> bool:
+def _take_stages(k: Kernel, offset: float, h: float) -> bool:
     """The step's end is left in `even`. True if anything was amiss."""
     columns, rows = k.columns, k.columns.rows
     rows.target = rows.start
     for stage in range(Stage.FIRST, Stage.FOURTH + 1):
-        evaluate_at(k, stage_time(stage, h))
+        evaluate_at(k, offset + stage_time(stage, h))
         rows.source, rows.target = rows.target, columns.odd if stage & 1 else columns.even
         if _run_loops(k, stage, h):
             return True
@@ -84,10 +86,43 @@ def _take_stages(k: Kernel, h: float) -> bool:
 
 def step_columns(k: Kernel, h: float) -> bool:
     """True if anything was amiss, and the records are then as they were."""
-    if _take_stages(k, h):
+    if _take_stages(k, 0.0, h):
         return True
     swap_ends(k)
     return False
+
+
+def try_in_columns(
+    k: Kernel, offset: float, h: float, start: Array[float], end: Array[float]
+) -> bool:
+    """A step between two rows of a batch of all who move. Returns whether it could.
+
+    The columns are left as they were.
+    """
+    columns, rows = k.columns, k.columns.rows
+    if not columns.in_use or k.grid.coupled != k.grid.members:
+        return False
+    kept, rows.start = rows.start, columns.spare
+    _transpose(k, start, rows.start, True)
+    amiss = _take_stages(k, offset, h)
+    _transpose(k, end, columns.even, False)
+    rows.start = kept
+    return not amiss
+
+
+@inline
+def _transpose(k: Kernel, by_member: Array[float], by_column: Array[float], inwards: bool) -> None:
+    for state in k.grid.moving:
+        population, width = k.store.populations[state.number], len(state.offsets)
+        count = len(population.members)
+        for j in range(width):
+            column = by_column.at(population.column + j * count)
+            for m in range(count):
+                if inwards:
+                    column[m] = by_member[m * width + j]
+                else:
+                    by_member[m * width + j] = column[m]
+        by_member = by_member.at(count * width)
 
 
 def swap_ends(k: Kernel) -> None:
@@ -123,7 +158,7 @@ def run_in_columns(k: Kernel, limit: float) -> int:
         slack = instant_at(k, limit)
         if end >= limit or next_sample(k) < end - slack or poll(k, 4 * grid.size):
             break
-        if _take_stages(k, k.options.dt):
+        if _take_stages(k, 0.0, k.options.dt):
             break
         columns.rows.source = columns.even
         k.evaluation.time.high, k.evaluation.time.low = end, 0.0

@@ -6,6 +6,7 @@ It changes no result. `runtime/notices.py` reads what it finds when the run stop
 from __future__ import annotations
 
 from shift_nb.engine.kernel.continuous.batch import begin_attempt, release_work, row
+from shift_nb.engine.kernel.continuous.columns import try_in_columns
 from shift_nb.engine.kernel.solvers.rk4 import rk4_change
 from shift_nb.engine.kernel.state.continuous import Member, Row
 from shift_nb.engine.kernel.state.kernel import Kernel
@@ -60,7 +61,9 @@ def check_step(k: Kernel, h: float) -> bool:
     for level in range(3):
         parts = 1 << level
         for part in range(parts):
-            if rk4_change(k, h * float(part) / float(parts), h / float(parts)):
+            offset, length = h * float(part) / float(parts), h / float(parts)
+            taken = try_in_columns(k, offset, length, row(k, Row.START), row(k, Row.TRIAL))
+            if not taken and rk4_change(k, offset, length):
                 copy(row(k, Row.START), _values(k, START), size)
                 return True
             copy(row(k, Row.START), row(k, Row.TRIAL), size)

@@ -6,7 +6,7 @@ from shift_nb.engine.kernel.continuous.batch import begin_attempt, check_result,
 from shift_nb.engine.kernel.state.continuous import Row
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.subset.arithmetic import power
-from shift_nb.engine.subset.types import Array, inline
+from shift_nb.engine.subset.types import Array, independent, inline
 from shift_nb.engine.tolerances import ROUNDING, STIFF_PRODUCT, TINY
 
 ORDER, STAGES = 5.0, 7
@@ -33,8 +33,12 @@ QUARTIC = (
 def _weighted(stages: Array[float], size: int, j: int, first: int, count: int) -> float:
     """Differences from the first stage are weighed, so that a constant rate is followed exactly."""
     total = 0.0
-    for stage in range(1, count):
-        total += TABLEAU[first + stage] * (stages[stage * size + j] - stages[j])
+    # Written out, since the compiler vectorises only an innermost loop.
+    total += TABLEAU[first + 1] * (stages[size + j] - stages[j]) if count > 1 else 0.0
+    total += TABLEAU[first + 2] * (stages[2 * size + j] - stages[j]) if count > 2 else 0.0
+    total += TABLEAU[first + 3] * (stages[3 * size + j] - stages[j]) if count > 3 else 0.0
+    total += TABLEAU[first + 4] * (stages[4 * size + j] - stages[j]) if count > 4 else 0.0
+    total += TABLEAU[first + 5] * (stages[5 * size + j] - stages[j]) if count > 5 else 0.0
     return total
 
 
@@ -44,7 +48,7 @@ def _stage(k: Kernel, h: float, count: int) -> bool:
     start, low, node = row(k, Row.START), row(k, Row.LOW), NODES[count - 1]
     # The change up to the stage before the last is kept in ERROR, and the step's own in NOISE.
     changes = row(k, Row.NOISE if count == 6 else Row.ERROR)
-    for j in range(size):
+    for j in independent(size):
         changes[j] = h * (node * stages[j] + _weighted(stages, size, j, 6 * (count - 1), count))
         trial[j] = start[j] + (low[j] + changes[j])
     return evaluate(k, h * node, trial, stages.at(count * size))
@@ -61,12 +65,15 @@ def attempt_dormand_prince(k: Kernel, h: float) -> bool:
         return True
     _test_stiffness(k, h)
     errors, changes, terms = row(k, Row.ERROR), row(k, Row.NOISE), row(k, Row.TERMS)
-    for j in range(size):
-        first, error, quartic = stages[j], 0.0, 0.0
-        for stage in range(2, 7):
-            difference = stages[stage * size + j] - first
-            error += ERROR[stage] * difference
-            quartic += QUARTIC[stage] * difference
+    for j in independent(size):
+        first = stages[j]
+        d2, d3 = stages[2 * size + j] - first, stages[3 * size + j] - first
+        d4, d5 = stages[4 * size + j] - first, stages[5 * size + j] - first
+        d6 = stages[6 * size + j] - first
+        error = ERROR[2] * d2 + ERROR[3] * d3 + ERROR[4] * d4 + ERROR[5] * d5 + ERROR[6] * d6
+        quartic = (
+            QUARTIC[2] * d2 + QUARTIC[3] * d3 + QUARTIC[4] * d4 + QUARTIC[5] * d5 + QUARTIC[6] * d6
+        )
         bow = h * first - changes[j]
         errors[j], terms[j], terms[size + j] = h * error, changes[j], bow
         terms[2 * size + j] = changes[j] - h * stages[6 * size + j] - bow

@@ -248,6 +248,7 @@ class Columns(Struct):
     rows: Embedded[ColumnRows]
     odd: Array[float]  # the stages' targets, in turn
     even: Array[float]
+    spare: Array[float]  # the start of a step that is only tried
     size: int
     still: Vector[float]  # the values that are read through links and do not move
     work: Vector[float]
