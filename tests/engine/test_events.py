@@ -404,3 +404,42 @@ def test_rk4_sees_a_body_that_is_kicked_through_a_gate_within_one_step(kick, oth
         dt=0.1,
     )
     assert world.run(6).globals["body"].hit == pytest.approx(kick + 0.045, abs=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 2}, {"dt": 0.5}])
+@pytest.mark.parametrize("near", ["y * y < r * r", "square < r * r", "glare > 0.5 / (r * r)"])
+def test_each_of_thousands_of_thrown_balls_is_seen_at_a_gate_going_up_and_down(near, options):
+    """The steps are long, and in one of them the squared distance is a quartic with two dips."""
+    world = world_of(
+        f"""type Ball {{ output continuous number y, v, square, glare; number g, r, passes;
+              flow default {{ y' = v; v' = -g; square = y * y; glare = 1 / (r * r + y * y) }};
+              discrete far, close;
+              transition far -> close when {near} do {{ passes +:= 1 }},
+                close -> far when not ({near}) }}
+            global set(Ball) balls := {{create(Ball, y := -uniform(0.5, 5) ** 3,
+              v := uniform(0, 30), g := uniform(1, 9), r := 10 ** uniform(-3, -1.1))
+              : i in [1 .. 3000]}};""",
+        seed=1,
+        record=False,
+        **options,
+    )
+    balls = world["Ball"]
+    top = balls.y + balls.v**2 / (2 * balls.g)
+    exact = 1 * (top > -balls.r) + (top > balls.r)
+    assert world.run(62)["Ball"].passes.tolist() == exact.tolist()
+
+
+@pytest.mark.parametrize("options", [{"method": "stiff", "rtol": 1e-5}, {"rtol": 1e-5}, {}])
+def test_a_guard_does_not_read_a_root_on_the_wrong_side_of_its_kink(options):
+    """The search of the definition closes in on zero by ever shorter stretches."""
+    world = world_of(
+        """type Swing { output continuous number x, v, root; number w;
+             flow default { x' = v; v' = -w * w * x; root = sqrt(abs(x)) }; discrete low, high;
+             transition low -> high when root > 5 }
+           global set(Swing) swings :=
+             {create(Swing, x := 1, w := 1 + frac(i * 0.618034)) : i in [1 .. 300]};""",
+        record=False,
+        **options,
+    )
+    swings = world.run(20)["Swing"]
+    assert swings.root.to_numpy() ** 2 == pytest.approx(abs(np.cos(20 * swings.w)), abs=1e-2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from shift_nb.compiler import typed
 from shift_nb.compiler.typed import Expression
-from shift_nb.engine.analysis.dependence import Definition, Pace
+from shift_nb.engine.analysis.dependence import Definition
 from shift_nb.engine.analysis.expression_traits import can_fail
 from shift_nb.engine.analysis.memory_layout import Group, comparisons
 from shift_nb.engine.analysis.model_info import ModelInfo
@@ -66,9 +66,7 @@ def definition(info: ModelInfo, each: Definition) -> Expressions:
     scheme, only_for_rates = info.scheme, each.feeds_rates and not each.feeds_guards
     sliding = scheme.adaptive and each.feeds_rates
     edges = (scheme.locating or is_checked(each)) and not only_for_rates and not scheme.synchronous
-    # Under RK4, what moves is searched in every step of dt.
-    approaches = scheme.adaptive or each.pace < Pace.MOVING
-    watching = Watching(sliding or edges, edges, sliding, approaches)
+    watching = Watching(sliding or edges, edges, sliding, approaches=True)
     code = Expressions(info, "", each.group, True, watching)
     text = code.define(each, not isinstance(each.source.value, typed.Read))
     kind = each.slot.variable.type

@@ -20,6 +20,7 @@ from shift_nb.engine.kernel.evaluation import (
     edges,
     neighbours,
     observers,
+    pacing,
     paths,
     python_calls,
     reading,
@@ -58,7 +59,7 @@ FOR_PYTHON: list[Any] = [
     *(observers.new_observer, edges.reserve_edges, timers.set_timer),
 ]
 FOR_MODELS: list[Any] = [
-    *_public(reading, switches, python_calls),
+    *_public(reading, switches, pacing, python_calls),
     *(clock.read_clock, clock.read_time, clock.read_elapsed, failure.fail_check, failure.poll),
     *(lists.temporary_list, lists.borrow, lists.release_temporaries, lists.append, lists.include),
     *(lists.find, lists.same, lists.combine, lists.nth, definitions.store_list),

@@ -47,7 +47,7 @@ from shift_nb.engine.kernel.evaluation.prefetching import prefetch_events
 from shift_nb.engine.kernel.evaluation.spatial_index import review_index
 from shift_nb.engine.kernel.evaluation.timers import cancel, earliest, set_timer
 from shift_nb.engine.kernel.failure import forgive, poll
-from shift_nb.engine.kernel.location.ties import add_flipped_to_due, take_in_ties
+from shift_nb.engine.kernel.location.ties import add_flipped_to_due, catch_up_searches, take_in_ties
 from shift_nb.engine.kernel.recording import (
     announce,
     close_jumps,
@@ -235,6 +235,7 @@ def _ring_timers(k: Kernel) -> bool:
         cancel(k, timer)
         push(k, due, timer)
     if k.options.locating:
+        catch_up_searches(k)
         add_flipped_to_due(k)
     # A switch that sits on its threshold flips after the least of delays, which is no time at all.
     label = rounded(k, k.now.high)

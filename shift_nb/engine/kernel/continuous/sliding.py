@@ -14,9 +14,8 @@ from shift_nb.engine.kernel.evaluation.paths import change_at, terms_of
 from shift_nb.engine.kernel.failure import fail, forgive, request
 from shift_nb.engine.kernel.location.crossings import measure_noise
 from shift_nb.engine.kernel.location.margins import noise_of, take
-from shift_nb.engine.kernel.location.roots import SPARE
 from shift_nb.engine.kernel.state.components import Component, Observer
-from shift_nb.engine.kernel.state.continuous import Flips, Sliding, Watch
+from shift_nb.engine.kernel.state.continuous import SPARE, Flips, Sliding, Watch
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Method, Pacing, Request
 from shift_nb.engine.subset.memory import new, push, word_of
 from shift_nb.engine.tolerances import (

@@ -7,25 +7,19 @@ decided otherwise, and `location/crossings.py` finds where that falls below zero
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.failure import fail
 from shift_nb.engine.kernel.state.components import Component, Mode, Observer
-from shift_nb.engine.kernel.state.kernel import Argument, Cause, Kernel, Pacing
+from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.subset.arithmetic import divide, finite, floor, least, mod, most, rint
 from shift_nb.engine.subset.memory import push, reserve
 from shift_nb.engine.subset.types import inline
 from shift_nb.engine.tolerances import (
-    DIVISOR_RISE,
     INVARIANT_ROUNDING,
     INVARIANT_SLACK,
     INVARIANT_SLACK_OF_BOUND,
     LAYER_IN_NOISE,
-    NEAR_POLE,
     NOISE,
     RANGE_SLACK,
-    SWEEP,
-    SWEEP_RELATIVE,
     TINY,
-    TURN,
 )
 
 # The margin of a comparison with NaN or infinity, which gives no hint of a change.
@@ -211,45 +205,6 @@ def watch_for_change(k: Kernel, observer: Observer, mode: int, word: int) -> Non
         held = _held(k, observer, mode, float(word))
         if mode == Mode.MEASURE:
             _note_margin(k, 1.0, 0.0, held == float(word), 0)
-
-
-def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
-    """Refuse a step in which an argument of this kind moves far enough to hide a pulse."""
-    if mode == Mode.FREE:
-        return False
-    evaluation, watch = k.evaluation, observer.watch
-    if mode == Mode.SETTLE:
-        push(k, watch.tape, x)
-        return False
-    cursor = watch.cursor
-    watch.cursor = cursor + 1
-    if evaluation.pacing == Pacing.IGNORE or cursor >= len(watch.tape):
-        return False
-    if evaluation.pacing == Pacing.NOTE:
-        watch.tape[cursor] = x
-        return False
-    start, divides = watch.tape[cursor], kind == Argument.DIVISOR or kind == Argument.APPROACH
-    if evaluation.pacing == Pacing.SIFT:
-        if divides and not abs(x - start) < 0.25 * abs(start):
-            watch.tape[cursor] = 0.0  # from which any ratio is let through
-        return False
-    if kind == Argument.APPROACH and evaluation.forecasting:
-        return False
-    if divides:
-        # A step that passes or touches zero is let through. The search closes in on a pole.
-        ratio = divide(x, start)
-        through = ratio == 0.0 or (ratio < 0.0 and evaluation.forecasting)
-        if through or not finite(ratio) or evaluation.offset <= NEAR_POLE * k.now.high:
-            return False
-        roughness = min(4.0, (ratio - 1.0) / DIVISOR_RISE if ratio > 1.0 else 2.0 - 2.0 * ratio)
-    elif kind == Argument.ANGLE:
-        roughness = abs(x - start) / TURN
-    else:
-        roughness = abs(x - start) / (SWEEP + SWEEP_RELATIVE * min(abs(x), abs(start)))
-    if not finite(roughness):
-        return False
-    evaluation.roughness = max(evaluation.roughness, roughness)
-    return roughness > 1.0 and fail(k, Cause.ROUGH, observer.owner, 0, roughness)
 
 
 def widen(k: Kernel, c: Component, word: int, value: float, bound: float, way: float) -> float:

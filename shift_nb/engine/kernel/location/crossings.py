@@ -1,29 +1,28 @@
 """Finds when each observer's first switch flips, and sets its timer for then.
 
-A stretch of time is sampled at four even points. It is cut shorter until each margin either stays
-clear of zero or crosses it just once.
+A stretch of time is sampled at four even points, and at a fifth if a margin is curved. It is cut
+shorter until each margin either stays clear of zero or crosses it just once.
 """
 
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import between, instant_at
+from shift_nb.engine.kernel.evaluation.courses import FIFTH_AT, Course
 from shift_nb.engine.kernel.evaluation.paths import OVERRUN
 from shift_nb.engine.kernel.evaluation.prefetching import prefetch_queries
 from shift_nb.engine.kernel.evaluation.timers import cancel, schedule
 from shift_nb.engine.kernel.failure import forgive, halted
 from shift_nb.engine.kernel.jitter import scatter
 from shift_nb.engine.kernel.location.margins import (
-    Course,
     course,
     has_levelled_off,
     is_noise,
+    needs_fifth,
     noise_of,
     take,
 )
 from shift_nb.engine.kernel.location.overshoot import limit_steps
 from shift_nb.engine.kernel.location.roots import (
-    PROBE,
-    SAMPLES,
     bracket,
     has_flipped,
     least_delay,
@@ -31,7 +30,7 @@ from shift_nb.engine.kernel.location.roots import (
 )
 from shift_nb.engine.kernel.location.screening import LONGEST, screen
 from shift_nb.engine.kernel.state.components import Observer
-from shift_nb.engine.kernel.state.continuous import Alarm
+from shift_nb.engine.kernel.state.continuous import FIFTH, PROBE, SAMPLES, Alarm
 from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import EPSILON, INFINITY
 from shift_nb.engine.subset.memory import add_row, push, resize, word_of, zero
@@ -42,7 +41,8 @@ from shift_nb.engine.tolerances import ASYMPTOTE, CHATTER, FINEST
 TOGETHER = 256
 # A search that has cleared so many stretches leaves the rest to a later one.
 STRETCHES = 64
-NOISE_SAMPLES = 3
+# Rounding noise is measured once so many stretches have been in doubt, with so many samples.
+DOUBTS_BEFORE_NOISE, NOISE_SAMPLES = 6, 3
 
 
 @inline
@@ -61,7 +61,8 @@ def window_limit(k: Kernel) -> float:
 def search_all(k: Kernel) -> bool:
     crossings, unsearched = k.crossings, k.crossings.unsearched
     while len(crossings.samples) < SAMPLES:
-        add_row(k, crossings.samples)
+        sample = add_row(k, crossings.samples)
+        sample.number = len(crossings.samples) - 1
     limit = window_limit(k)
     while len(unsearched):
         rest = max(0, len(unsearched) - TOGETHER)
@@ -88,16 +89,34 @@ def search_all(k: Kernel) -> bool:
 
 
 def _sample_stretch(
-    k: Kernel, observer: Observer, low: float, high: float, paced: bool, sifted: bool
+    k: Kernel, observer: Observer, low: float, high: float, paced: bool, sifted: bool, uncut: bool
 ) -> bool:
-    samples, compare = k.crossings.samples, Pacing.COMPARE if paced else Pacing.IGNORE
-    return (
+    """True if that was cut short. Otherwise `plain` is set, with the allowances for noise."""
+    crossings, samples = k.crossings, k.crossings.samples
+    compare, k.evaluation.roughness = Pacing.COMPARE if paced else Pacing.IGNORE, 0.0
+    if (
         take(k, observer, samples[0], low, Pacing.NOTE)
         or (sifted and _sift(k, observer, low))
         or take(k, observer, samples[3], high, compare)
         or take(k, observer, samples[1], low + (high - low) / 3.0, compare)
         or take(k, observer, samples[2], high - (high - low) / 3.0, compare)
-    )
+    ):
+        return True
+    crossings.plain = _judge_stretch(k, observer, uncut, False)
+    if crossings.plain and needs_fifth(k, 0, len(samples[0].margins)):
+        if take(k, observer, samples[FIFTH], low + FIFTH_AT * (high - low), compare):
+            return True
+        crossings.plain = _are_alike(k, 5) and _judge_stretch(k, observer, uncut, True)
+    return False
+
+
+@inline
+def _are_alike(k: Kernel, count: int) -> bool:
+    """Whether the first so many samples took the same course."""
+    samples, alike = k.crossings.samples, True
+    for i in range(count):
+        alike &= len(samples[i].margins) == len(samples[0].margins) and not samples[i].broken
+    return alike
 
 
 def _sift(k: Kernel, observer: Observer, offset: float) -> bool:
@@ -108,12 +127,10 @@ def _sift(k: Kernel, observer: Observer, offset: float) -> bool:
     return failed
 
 
-def _judge_stretch(k: Kernel, observer: Observer, whole_step: bool) -> bool:
+def _judge_stretch(k: Kernel, observer: Observer, whole_step: bool, with_fifth: bool) -> bool:
     """Sets the allowances for noise. Returns whether every margin is clear, or crosses once."""
     crossings, samples = k.crossings, k.crossings.samples
-    count, plain = len(samples[0].margins), True
-    for third in range(4):
-        plain &= len(samples[third].margins) == count and not samples[third].broken
+    count, plain = len(samples[0].margins), _are_alike(k, 4)
     resize(k, crossings.allowances, count >> 1)
     whole = plain
     tending = whole_step and observer.routine.moving and not observer.routine.feeds_rates
@@ -126,7 +143,7 @@ def _judge_stretch(k: Kernel, observer: Observer, whole_step: bool) -> bool:
                 crossings.allowances[i] = 2.0 * band
             elif tending and has_levelled_off(k, 2 * i, ASYMPTOTE * band):
                 crossings.allowances[i] = 2.0 * ASYMPTOTE * band
-            elif course(k, 2 * i, noise) == Course.DOUBTFUL:
+            elif course(k, 2 * i, noise, with_fifth) == Course.DOUBTFUL:
                 plain = False
     return plain
 
@@ -175,10 +192,10 @@ def _search(k: Kernel, observer: Observer, window_end: float) -> bool:
 def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) -> bool:
     crossings, samples, watch = k.crossings, k.crossings.samples, observer.watch
     low, high, flip, end, cuts, cleared = 0.0, limit, INFINITY, limit, 0, 0
-    finest, sifted = 0.0, False
+    finest, sifted, doubts = 0.0, False, 0
     while low < limit:
         resolved = high - low <= max(finest, max(FINEST * high, least_delay(k)))
-        if _sample_stretch(k, observer, low, high, not resolved, sifted):
+        if _sample_stretch(k, observer, low, high, not resolved, sifted, not cuts):
             if halted(k):
                 return True
             sifted |= k.failure.cause == Cause.ROUGH
@@ -192,7 +209,7 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
             )
             forgive(k)
             continue
-        plain, first = _judge_stretch(k, observer, not cuts), 0
+        plain, first = crossings.plain, 0
         while first < 4 and not has_flipped(k, samples[first]):
             first += 1
         if first == 0:
@@ -217,11 +234,13 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
                 break
         else:
             high, cuts = low + (high - low) / 3.0, cuts + 1
-            if cuts == 6 and measure_noise(k, observer, low):
-                return True
             # Still so many cuts mean that there is more noise than was measured.
             for i in range(len(crossings.noise) if cuts == 24 or cuts == 36 else 0):
                 crossings.noise[i] *= 8.0
+        if not (plain or resolved):
+            doubts += 1
+            if doubts == DOUBTS_BEFORE_NOISE and measure_noise(k, observer, low):
+                return True
     if flip == INFINITY and open_ended:
         schedule(k, watch.timer, Alarm.SEARCH, end)
         limit_steps(k, observer, end)

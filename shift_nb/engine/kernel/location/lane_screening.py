@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from shift_nb.engine.kernel.clock import evaluate_at
+from shift_nb.engine.kernel.evaluation.courses import Course, course_of, is_curved, is_far
 from shift_nb.engine.kernel.evaluation.lanes import (
     aligned,
     block_count,
@@ -13,7 +14,6 @@ from shift_nb.engine.kernel.evaluation.lanes import (
 from shift_nb.engine.kernel.evaluation.observers import search_again
 from shift_nb.engine.kernel.evaluation.readers import begin_visit, is_visited, note_visit
 from shift_nb.engine.kernel.evaluation.timers import cancel
-from shift_nb.engine.kernel.location.margins import Course, course_of, is_far
 from shift_nb.engine.kernel.state.components import Mode, Observer
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.vectorised import BLOCK, VECTOR, Program, Term
@@ -25,6 +25,9 @@ from shift_nb.engine.tolerances import GRAZE
 
 # A margin is worked out into Term.RATE, where the last sample stays. The others follow from here.
 EARLIER = Term.START
+# A margin that bends by more than this share of its range is left to scalar code, for a fifth
+# sample. One that only decays, at a rate that suits dt, bends less.
+STRAIGHT = 0.1
 
 
 def _interpolate(k: Kernel, program: Program, s: float) -> None:
@@ -50,7 +53,8 @@ def _is_plainly_clear(a: float, b: float, c: float, d: float) -> bool:
 @inline
 def _is_clear(a: float, b: float, c: float, d: float) -> bool:
     """One that all but reaches zero is left to the paths, whose rounding differs from ours."""
-    return finite(a + b + c + d) and d > GRAZE * a and course_of(a, b, c, d) == Course.CLEAR
+    plain = finite(a + b + c + d) and d > GRAZE * a and not is_curved(a, b, c, d, STRAIGHT)
+    return plain and course_of(a, b, c, d, 0.0) == Course.CLEAR
 
 
 @inline

@@ -1,27 +1,31 @@
-"""Samples the margins of an observer's switches, and says what four samples of one margin show."""
+"""Samples the margins of an observer's switches, and says what the samples of one margin show."""
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 from shift_nb.engine.kernel.clock import evaluate_at
+from shift_nb.engine.kernel.evaluation.courses import (
+    QUARTIC_DOUBT,
+    Course,
+    course_of,
+    distance_from_cubic,
+    is_curved,
+    is_far,
+)
 from shift_nb.engine.kernel.evaluation.guards import result_of
 from shift_nb.engine.kernel.evaluation.observers import cell_of
 from shift_nb.engine.kernel.evaluation.spatial_index import locate_member
 from shift_nb.engine.kernel.failure import cut_short, forgive, poll
 from shift_nb.engine.kernel.state.components import Entry, Mode, Observer, Result
-from shift_nb.engine.kernel.state.continuous import Sample
+from shift_nb.engine.kernel.state.continuous import FIFTH, Sample
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.kernel.state.model import Role
 from shift_nb.engine.subset.memory import resize
 from shift_nb.engine.subset.types import NIL, inline
 from shift_nb.engine.tolerances import NOISE
 
-
-class Course(IntEnum):
-    CLEAR = 0  # it stays at or above zero
-    CROSSING = 1  # it falls below zero exactly once
-    DOUBTFUL = 2
+# A fifth sample is taken if a margin bends by more than this share of its range; or if a divisor
+# or an angle has moved by more than the second share of what `pacing.py` allows.
+STRAIGHT, STEADY = 0.02, 0.03
 
 
 @inline
@@ -71,32 +75,13 @@ def noise_of(a: Sample, b: Sample, i: int) -> float:
 
 
 @inline
-def course_of(a: float, b: float, c: float, d: float) -> int:
-    """From the Bernstein form of the cubic through four even samples, whose coefficients bound it.
-
-    The margin may be no cubic, so they must hold by more than the samples bend.
-    """
-    bend, twist = max(abs(a - 2.0 * b + c), abs(b - 2.0 * c + d)), abs(d - a + 3.0 * (b - c))
-    doubt = 0.25 * bend + twist
-    first = a + (3.0 * (b - a) - 1.5 * (c - a) + (d - a) / 3.0)
-    second = d + (3.0 * (c - d) - 1.5 * (b - d) + (a - d) / 3.0)
-    if a < 0.0:
-        return Course.DOUBTFUL
-    falls_late = first - second > doubt and second - d > doubt
-    falls = a - first > doubt and falls_late
-    if d < 0.0:
-        once = falls or (first > doubt and (falls_late or abs(second) > doubt))
-        return Course.CROSSING if once else Course.DOUBTFUL
-    rises = first - a > doubt and second - first > doubt and d - second > doubt
-    if (first >= doubt and second >= doubt) or falls or rises:
-        return Course.CLEAR
-    return Course.DOUBTFUL
-
-
-@inline
-def is_far(a: float, b: float, c: float, d: float) -> bool:
-    low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
-    return low > 6.0 * (high - low)
+def needs_fifth(k: Kernel, first: int, end: int) -> bool:
+    """For the margins at these places in the four even samples."""
+    a, b = k.crossings.samples[0].margins, k.crossings.samples[1].margins
+    c, d = k.crossings.samples[2].margins, k.crossings.samples[3].margins
+    while first < end and not is_curved(a[first], b[first], c[first], d[first], STRAIGHT):
+        first += 2
+    return first < end or k.evaluation.roughness > STEADY
 
 
 @inline
@@ -117,14 +102,16 @@ def has_levelled_off(k: Kernel, j: int, band: float) -> bool:
 
 
 @inline
-def course(k: Kernel, j: int, noise: float) -> int:
+def course(k: Kernel, j: int, noise: float, with_fifth: bool) -> int:
     samples = k.crossings.samples
     a, b = samples[0].margins[j], samples[1].margins[j]
     c, d = samples[2].margins[j], samples[3].margins[j]
-    if is_far(a, b, c, d):
-        return Course.CLEAR
+    band, error = noise_of(samples[0], samples[3], j) + noise, 0.0
+    if with_fifth:
+        error = max(0.0, distance_from_cubic(a, b, c, d, samples[FIFTH].margins[j]) - 3.0 * band)
     low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
-    band = noise_of(samples[0], samples[3], j) + noise
+    if is_far(a, b, c, d) and low > QUARTIC_DOUBT * error:
+        return Course.CLEAR
     if low >= -band and high - max(low, 0.0) <= band:
         return Course.CLEAR
-    return course_of(a, b, c, d)
+    return course_of(a, b, c, d, error)

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from shift_nb.engine.kernel.location.margins import noise_of, take
 from shift_nb.engine.kernel.state.components import Observer
-from shift_nb.engine.kernel.state.continuous import Sample
+from shift_nb.engine.kernel.state.continuous import PROBE, Sample
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import EPSILON, INFINITY
 from shift_nb.engine.subset.types import inline
 from shift_nb.engine.tolerances import CHATTER, INSTANT_FLOOR
 
-# The rows of `Crossings.samples`: four even ones, then two for work.
-PROBE, SPARE, SAMPLES = 4, 5, 6
 # Where a margin that is linear in time is sampled for its slope.
 FAR_AHEAD = 2.0**100
 

@@ -7,13 +7,13 @@ has flipped.
 
 from __future__ import annotations
 
-from shift_nb.engine.kernel.clock import between, evaluate_at, evaluate_now, set_later
+from shift_nb.engine.kernel.clock import between, evaluate_at, evaluate_now, is_before, set_later
 from shift_nb.engine.kernel.evaluation.timers import cancel, earliest, set_timer
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.location.margins import take
-from shift_nb.engine.kernel.location.roots import PROBE, least_delay
+from shift_nb.engine.kernel.location.roots import least_delay
 from shift_nb.engine.kernel.state.components import Mode, Observer, Result
-from shift_nb.engine.kernel.state.continuous import Alarm, Timer
+from shift_nb.engine.kernel.state.continuous import PROBE, Alarm, Timer
 from shift_nb.engine.kernel.state.kernel import Kernel, Pacing
 from shift_nb.engine.subset.memory import push
 from shift_nb.engine.subset.types import NIL
@@ -21,8 +21,6 @@ from shift_nb.engine.tolerances import TIE
 
 
 def _has_flipped_already(k: Kernel, timer: Timer) -> bool:
-    if timer.alarm != Alarm.FLIP:
-        return False
     observer, probe = Observer(timer.subject), k.crossings.samples[PROBE]
     # A flow's flip may have been put off on purpose, as it is while the flow slides.
     if observer.dirty or observer.routine.feeds_rates:
@@ -35,6 +33,15 @@ def _has_flipped_already(k: Kernel, timer: Timer) -> bool:
     return flipped
 
 
+def catch_up_searches(k: Kernel) -> None:
+    """A search that has got to within this instant may have stopped just short of a flip."""
+    for timer in k.crossings.due:
+        behind = timer.alarm == Alarm.SEARCH and is_before(timer.date, k.now)
+        if behind and _has_flipped_already(k, timer):
+            watch = Observer(timer.subject).watch
+            timer.alarm, watch.quick, watch.immediate = Alarm.FLIP, False, False
+
+
 def add_flipped_to_due(k: Kernel) -> None:
     """Of the next few timers, those whose switch has flipped by now.
 
@@ -45,7 +52,7 @@ def add_flipped_to_due(k: Kernel) -> None:
     while len(timers) and between(k.now, earliest(k).date) <= reach and not k.failure.cause:
         timer = earliest(k)
         cancel(k, timer)
-        if _has_flipped_already(k, timer):
+        if timer.alarm == Alarm.FLIP and _has_flipped_already(k, timer):
             push(k, k.crossings.due, timer)
         else:
             # In a crowd many are this near by chance, and ever fewer as the reach shrinks.

@@ -124,8 +124,13 @@ class Sample(Struct):
     """Margins at one time, each followed by the size of its terms. Below 0, it has flipped."""
 
     margins: Vector[float]
+    number: int  # of its row
     offset: float
     broken: bool  # evaluation took another course than when it was settled
+
+
+# The rows of `Crossings.samples`: four even ones, a fifth, and two for work.
+FIFTH, PROBE, SPARE, SAMPLES = 4, 5, 6, 7
 
 
 class Crossings(Struct):
@@ -142,6 +147,7 @@ class Crossings(Struct):
     noise: Vector[float]
     rates: Vector[float]
     left: float  # of the last bracket
+    plain: bool  # in the stretch in hand, every margin is clear or crosses once
     chattering: bool
     quick: bool
 
