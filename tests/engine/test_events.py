@@ -1,6 +1,7 @@
 """Located events against closed forms."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -443,3 +444,40 @@ def test_a_guard_does_not_read_a_root_on_the_wrong_side_of_its_kink(options):
     )
     swings = world.run(20)["Swing"]
     assert swings.root.to_numpy() ** 2 == pytest.approx(abs(np.cos(20 * swings.w)), abs=1e-2)
+
+
+def brief_visits(guard, flow):
+    """Bodies whose height is a random cubic in time, and their spells within a narrow gate."""
+    world = world_of(
+        f"""type Body {{ output continuous number y, inside; number a, b, c, d, r, visits;
+              flow default {{ y = a + time * (b + time * (c + time * d));
+                inside' = {flow} }};
+              discrete far, close;
+              transition far -> close when {guard} do {{ visits +:= 1 }},
+                close -> far when not ({guard}) }}
+            global set(Body) bodies := {{create(Body, a := uniform(-3, 3), b := uniform(-8, 8),
+              c := uniform(-4, 4), d := uniform(-1, 1), r := 10 ** uniform(-3, -1.1))
+              : i in [1 .. 4000]}};""",
+        seed=2,
+        record=False,
+    )
+    spells = []
+    for body in world["Body"].itertuples():
+        y = np.polynomial.Polynomial([body.a, body.b, body.c, body.d])
+        roots = np.concatenate([(y - body.r).roots(), (y + body.r).roots()])
+        ends = [0, *sorted(t.real for t in roots if not t.imag and 0 < t.real < 6), 6]
+        spells.append([b - a for a, b in pairwise(ends) if abs(y((a + b) / 2)) < body.r])
+    return world.run(6)["Body"], spells
+
+
+@pytest.mark.parametrize(
+    "guard", ["y > -r and y < r", "y * y < r * r", "exp(-y * y / r / r) > 1 / exp(1)"]
+)
+def test_rounding_at_a_crossing_adds_no_visit_and_a_long_stretch_hides_none(guard):
+    bodies, spells = brief_visits(guard, "0")
+    assert bodies.visits.tolist() == [len(each) for each in spells]
+
+
+def test_the_noise_of_a_margin_far_away_excuses_nothing_where_it_is_small():
+    bodies, spells = brief_visits("false", "if y ** 4 < r ** 4 then 1 else 0")
+    assert bodies.inside.tolist() == pytest.approx([sum(each) for each in spells], abs=1e-7)

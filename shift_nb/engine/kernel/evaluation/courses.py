@@ -10,8 +10,9 @@ from shift_nb.engine.subset.types import inline
 FIFTH_AT = 0.125
 # The weights that give the cubic's value there.
 CUBIC = (455 / 1024, 819 / 1024, -315 / 1024, 65 / 1024)
-# A quartic's Bernstein form moves by six times its distance from the cubic. This is twice that.
-QUARTIC_DOUBT = 12.0
+# A quartic's Bernstein form moves by six times its distance from the cubic. A curve of higher
+# degree can be worse than the one sample shows.
+QUARTIC_DOUBT = 48.0
 # Samples that are so many times their range from zero need no fifth.
 REMOTE = 100.0
 

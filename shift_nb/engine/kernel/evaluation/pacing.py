@@ -16,8 +16,9 @@ from shift_nb.engine.subset.memory import push
 from shift_nb.engine.subset.types import Array
 from shift_nb.engine.tolerances import DIVISOR_RISE, NEAR_POLE, SWEEP, SWEEP_RELATIVE, TURN
 
-# A divisor's start is followed on the tape by its ratios to that in a search's next three samples.
-DIVISOR_PLACES = 4
+# On the tape, the start of a divisor or an exponent is followed by its ratios to that start in a
+# search's next three samples.
+PLACES = 4
 TOO_ROUGH = 4.0
 
 
@@ -27,7 +28,7 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
         return False
     evaluation, watch = k.evaluation, observer.watch
     divides = kind == Argument.DIVISOR or kind == Argument.APPROACH
-    places = DIVISOR_PLACES if divides else 1
+    places = 1 if kind == Argument.ANGLE else PLACES
     if mode == Mode.SETTLE:
         for _ in range(places):
             push(k, watch.tape, x)
@@ -53,6 +54,8 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
         roughness = abs(x - start) / TURN
     else:
         roughness = abs(x - start) / (SWEEP + SWEEP_RELATIVE * min(abs(x), abs(start)))
+        if abs(start) > 2.0 * SWEEP and _may_reach_zero(k, kept, x / start):
+            roughness = TOO_ROUGH
     if not finite(roughness):
         return False
     evaluation.roughness = max(evaluation.roughness, roughness)
@@ -62,14 +65,20 @@ def pace(k: Kernel, observer: Observer, mode: int, x: float, kind: int) -> bool:
 def _roughness_of_divisor(k: Kernel, kept: Array[float], ratio: float) -> float:
     """A step that passes or touches zero is let through. The search closes in on a pole."""
     evaluation = k.evaluation
-    number = 0 if evaluation.forecasting else evaluation.sample.number
     through = ratio == 0.0 or (ratio < 0.0 and evaluation.forecasting)
     if through or not finite(ratio) or evaluation.offset <= NEAR_POLE * k.now.high:
         return 0.0
+    if _may_reach_zero(k, kept, ratio):
+        return TOO_ROUGH
+    return min(TOO_ROUGH, (ratio - 1.0) / DIVISOR_RISE if ratio > 1.0 else 2.0 - 2.0 * ratio)
+
+
+def _may_reach_zero(k: Kernel, kept: Array[float], ratio: float) -> bool:
+    """Between a search's samples. They are noted as they come, and judged at the fifth."""
+    number = 0 if k.evaluation.forecasting else k.evaluation.sample.number
     if number == FIFTH:
         error = distance_from_cubic(1.0, kept[1], kept[2], kept[3], ratio)
-        if course_of(1.0, kept[1], kept[2], kept[3], error) != Course.CLEAR:
-            return TOO_ROUGH
-    elif number:
+        return course_of(1.0, kept[1], kept[2], kept[3], error) != Course.CLEAR
+    if number:
         kept[number] = ratio
-    return min(TOO_ROUGH, (ratio - 1.0) / DIVISOR_RISE if ratio > 1.0 else 2.0 - 2.0 * ratio)
+    return False

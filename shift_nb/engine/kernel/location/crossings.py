@@ -41,8 +41,8 @@ from shift_nb.engine.tolerances import ASYMPTOTE, CHATTER, FINEST
 TOGETHER = 256
 # A search that has cleared so many stretches leaves the rest to a later one.
 STRETCHES = 64
-# Rounding noise is measured once so many stretches have been in doubt, with so many samples.
-DOUBTS_BEFORE_NOISE, NOISE_SAMPLES = 6, 3
+# Rounding noise is measured after so many more stretches have been in doubt, with so many samples.
+DOUBTS, NOISE_SAMPLES = 6, 3
 
 
 @inline
@@ -168,6 +168,17 @@ def measure_noise(k: Kernel, observer: Observer, offset: float) -> bool:
     return failed and forgive(k)
 
 
+def _allow_for_noise(k: Kernel, observer: Observer, offset: float, doubts: int) -> bool:
+    """It is measured anew as the search goes on, since it shrinks with a margin's terms."""
+    if measure_noise(k, observer, offset):
+        return True
+    # Still so many doubts mean that there is more noise than is measured.
+    factor = 64.0 if doubts >= 6 * DOUBTS else 8.0 if doubts >= 4 * DOUBTS else 1.0
+    for i in range(len(k.crossings.noise)):
+        k.crossings.noise[i] *= factor
+    return False
+
+
 def _search(k: Kernel, observer: Observer, window_end: float) -> bool:
     watch, routine = observer.watch, observer.routine
     k.crossings.quick = False
@@ -191,11 +202,11 @@ def _search(k: Kernel, observer: Observer, window_end: float) -> bool:
 
 def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) -> bool:
     crossings, samples, watch = k.crossings, k.crossings.samples, observer.watch
-    low, high, flip, end, cuts, cleared = 0.0, limit, INFINITY, limit, 0, 0
+    low, high, flip, end, cut, cleared = 0.0, limit, INFINITY, limit, False, 0
     finest, sifted, doubts = 0.0, False, 0
     while low < limit:
         resolved = high - low <= max(finest, max(FINEST * high, least_delay(k)))
-        if _sample_stretch(k, observer, low, high, not resolved, sifted, not cuts):
+        if _sample_stretch(k, observer, low, high, not resolved, sifted, not cut):
             if halted(k):
                 return True
             sifted |= k.failure.cause == Cause.ROUGH
@@ -233,13 +244,10 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
                 flip, end, open_ended = INFINITY, low, True
                 break
         else:
-            high, cuts = low + (high - low) / 3.0, cuts + 1
-            # Still so many cuts mean that there is more noise than was measured.
-            for i in range(len(crossings.noise) if cuts == 24 or cuts == 36 else 0):
-                crossings.noise[i] *= 8.0
+            high, cut = low + (high - low) / 3.0, True
         if not (plain or resolved):
             doubts += 1
-            if doubts == DOUBTS_BEFORE_NOISE and measure_noise(k, observer, low):
+            if doubts % DOUBTS == 0 and _allow_for_noise(k, observer, low, doubts):
                 return True
     if flip == INFINITY and open_ended:
         schedule(k, watch.timer, Alarm.SEARCH, end)

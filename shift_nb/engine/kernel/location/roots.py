@@ -12,6 +12,8 @@ from shift_nb.engine.tolerances import CHATTER, INSTANT_FLOOR
 
 # Where a margin that is linear in time is sampled for its slope.
 FAR_AHEAD = 2.0**100
+# A bracket that begins now shrinks to no less than this share of itself in one try.
+APPROACH = 1e-4
 
 
 @inline
@@ -60,6 +62,10 @@ def bracket(k: Kernel, observer: Observer, left: Sample, right: Sample) -> float
             a = (left.margins[i] + crossings.allowances[i >> 1]) * left_weight
             b = (right.margins[i] + crossings.allowances[i >> 1]) * right_weight
             share = a / (a - b) if a > b else 0.5
+        if left.offset == 0.0:
+            # Just after a flip, rounding can put the margin below zero again for a moment. If it
+            # rises from there, a slow approach finds it above zero first.
+            share = max(share, APPROACH)
         earlier_width = earlier_width if tries & 7 else width
         # Stay off the ends, and ever further if the margin is flat there.
         edge = min(max(edge, 0.75 * max(tolerance, plateau)), 0.5 * width)
