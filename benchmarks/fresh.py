@@ -37,12 +37,20 @@ def first_step(name: str, defaults: str) -> float:
     return time.perf_counter() - start
 
 
-def bytes_a_car(defaults: str) -> float:
+def most_resident() -> int:
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.split("VmHWM:")[1].split()[0])
+
+
+def bytes_a_car(defaults: str) -> tuple[float, float]:
+    """After a run, and at its peak."""
     case = replace(PLATOON, on_grid=defaults == "no")
     case.run(case.model(10), 10)
     model, before = case.model(100_000), resident()
+    Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from here
     world = case.run(model, 10)
-    return (resident() - before) / len(world["Car"])
+    after, peak, cars = resident(), most_resident(), len(world["Car"])
+    return (after - before) / cars, (peak - before) / cars
 
 
 def bytes_a_row() -> float:

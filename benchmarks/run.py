@@ -137,8 +137,10 @@ def scale():
             ratio, detail = times[size] / times[size // 10], f"{times[size]:.2f} s"
             report(f"{size:,} against {size // 10:,}", ratio, "x", most=15, detail=detail)
     if sys.platform == "linux":
-        report("memory of a car", afresh("bytes_a_car", "no"), "bytes", most=1024)
-        report("  with no option set", afresh("bytes_a_car", "yes"), "bytes", most=1024)
+        for defaults, label in (("no", "on the grid"), ("yes", "with no option set")):
+            after, peak = afresh("bytes_a_car", defaults)
+            report(f"memory of a car, {label}", after, "bytes", most=1024)
+            report("  at the peak of its run", peak, "bytes", most=1024)
         report(
             "a million come and go: growth a logged row", afresh("bytes_a_row"), "bytes", most=40
         )
