@@ -471,7 +471,13 @@ def brief_visits(guard, flow):
 
 
 @pytest.mark.parametrize(
-    "guard", ["y > -r and y < r", "y * y < r * r", "exp(-y * y / r / r) > 1 / exp(1)"]
+    "guard",
+    [
+        "y > -r and y < r",
+        "y * y < r * r",
+        "exp(-y * y / r / r) > 1 / exp(1)",
+        "log(y * y + r * r) < log(2 * r * r)",
+    ],
 )
 def test_rounding_at_a_crossing_adds_no_visit_and_a_long_stretch_hides_none(guard):
     bodies, spells = brief_visits(guard, "0")

@@ -185,7 +185,8 @@ def _commit_cluster(k: Kernel, cluster: Cluster, h: float, to_the_end: bool) -> 
         commit(k, members[m], h)
         if to_the_end and not motion.forecast:
             motion.forecast = motion.path
-        visit_dependents_of_motion(k, members[m].component, False)
+        if len(k.crossings.moving):  # otherwise no search has read the old path
+            visit_dependents_of_motion(k, members[m].component, False)
     for observer in k.dependencies.found:
         search_again(k, observer)
     if to_the_end:

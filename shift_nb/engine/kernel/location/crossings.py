@@ -35,7 +35,7 @@ from shift_nb.engine.kernel.state.kernel import Cause, Kernel, Pacing
 from shift_nb.engine.subset.arithmetic import EPSILON, INFINITY
 from shift_nb.engine.subset.memory import add_row, push, resize, word_of, zero
 from shift_nb.engine.subset.types import inline
-from shift_nb.engine.tolerances import ASYMPTOTE, CHATTER, FINEST
+from shift_nb.engine.tolerances import ASYMPTOTE, CHATTER, FINEST, INSTANT
 
 # Observers are sampled together, so many at a time, since they share definitions.
 TOGETHER = 256
@@ -230,7 +230,7 @@ def _search_to(k: Kernel, observer: Observer, limit: float, open_ended: bool) ->
             flip = bracket(k, observer, samples[first - 1], samples[first])
             if flip < 0.0:
                 return True
-            if plain or resolved:
+            if plain or resolved or flip <= INSTANT * k.now.high:
                 break
             # Something may have come and gone before it.
             limit = crossings.left
