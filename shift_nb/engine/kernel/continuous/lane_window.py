@@ -46,6 +46,7 @@ def _list_motions(k: Kernel, program: Program, block: Array[float], n: int) -> A
 
 
 def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
+    """Each path is made to start now, which leaves only its higher terms to `_commit`."""
     integrated, motions = program.state.integrated, _list_motions(k, program, block, n)
     for i in range(n):
         motion = motions[i]
