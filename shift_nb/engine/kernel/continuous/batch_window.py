@@ -137,7 +137,6 @@ def _defer_readers(k: Kernel) -> None:
             if observer.routine.role == Role.RATES and member and not member.deferred:
                 member.deferred = True
                 push(k, deferred, observer.owner)
-    k.dependencies.met.clear()
     deferred.clear()
 
 

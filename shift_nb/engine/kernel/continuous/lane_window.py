@@ -18,12 +18,12 @@ from shift_nb.engine.kernel.evaluation.paths import (
 )
 from shift_nb.engine.kernel.failure import forgive
 from shift_nb.engine.kernel.state.components import Component, Mode
-from shift_nb.engine.kernel.state.continuous import Motion, Path
+from shift_nb.engine.kernel.state.continuous import Path
 from shift_nb.engine.kernel.state.kernel import Kernel
 from shift_nb.engine.kernel.state.vectorised import BLOCK, Column, Program, Term
 from shift_nb.engine.kernel.vectorised.sweeps import scatter, work_out_rates
 from shift_nb.engine.subset.arithmetic import finite
-from shift_nb.engine.subset.memory import prefetch, prefetch_block, push, resize
+from shift_nb.engine.subset.memory import prefetch, prefetch_block, push
 from shift_nb.engine.subset.types import Array, independent, inline
 
 
@@ -33,25 +33,22 @@ def _change_so_far(terms: Array[float], s: float) -> float:
     return terms[1] + terms[2] if s == 1.0 else change_at(terms, s)
 
 
-def _list_motions(k: Kernel, program: Program, block: Array[float], n: int) -> Array[Motion]:
+def _prefetch_paths(program: Program, owners: Array[int], n: int) -> None:
     """In loops of their own, so that the processor waits for all their memory at once."""
-    resize(k, k.stepper.motions, BLOCK)
-    motions = k.stepper.motions.at(0)
     for i in range(n):
-        motions[i] = Component(block.words[Column.OWNER * BLOCK + i]).motion
-        prefetch(motions[i])
+        prefetch(Component(owners[i]).motion)
     for i in range(n):
-        prefetch_block(motions[i].path, path_words(program.results))
-    return motions
+        prefetch_block(Component(owners[i]).motion.path, path_words(program.results))
 
 
 def _load(k: Kernel, program: Program, block: Array[float], n: int) -> None:
     """Each path is made to start now, which leaves only its higher terms to `_commit`."""
-    integrated, motions = program.state.integrated, _list_motions(k, program, block, n)
+    integrated, owners = program.state.integrated, block.words.at(Column.OWNER * BLOCK)
+    _prefetch_paths(program, owners, n)
     for i in range(n):
-        motion = motions[i]
+        motion = Component(owners[i]).motion
         if not motion.path:
-            freeze(k, Component(block.words[Column.OWNER * BLOCK + i]))
+            freeze(k, Component(owners[i]))
         drop_forecast(k, motion, program.results)
         path, s = motion.path, note_use(k, motion)
         for j in range(program.results):

@@ -29,13 +29,18 @@ def distance_from_cubic(a: float, b: float, c: float, d: float, fifth: float) ->
 
 
 @inline
+def _bend(a: float, b: float, c: float, d: float) -> float:
+    return max(abs(a - 2.0 * b + c), abs(b - 2.0 * c + d))
+
+
+@inline
 def course_of(a: float, b: float, c: float, d: float, error: float) -> int:
     """From the Bernstein form of the cubic through four even samples, whose coefficients bound it.
 
     The margin may be no cubic, so they must hold by more than the samples bend, and than any
     `error` that a fifth sample has shown.
     """
-    bend, twist = max(abs(a - 2.0 * b + c), abs(b - 2.0 * c + d)), abs(d - a + 3.0 * (b - c))
+    bend, twist = _bend(a, b, c, d), abs(d - a + 3.0 * (b - c))
     doubt = 0.25 * bend + twist + QUARTIC_DOUBT * error
     first = a + (3.0 * (b - a) - 1.5 * (c - a) + (d - a) / 3.0)
     second = d + (3.0 * (c - d) - 1.5 * (b - d) + (a - d) / 3.0)
@@ -65,5 +70,4 @@ def is_curved(a: float, b: float, c: float, d: float, straight: float) -> bool:
     `straight` is the bend, as a share of the range, that does not count.
     """
     low, high = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
-    bend = max(abs(a - 2.0 * b + c), abs(b - 2.0 * c + d))
-    return bend > straight * (high - low) and low < REMOTE * (high - low)
+    return _bend(a, b, c, d) > straight * (high - low) and low < REMOTE * (high - low)

@@ -15,6 +15,7 @@ from shift_nb.engine.subset.types import inline
 def begin_visit(k: Kernel) -> None:
     k.dependencies.visits.clear()
     k.dependencies.found.clear()
+    k.dependencies.met.clear()
 
 
 @inline

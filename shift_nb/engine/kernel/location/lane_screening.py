@@ -20,6 +20,7 @@ from shift_nb.engine.kernel.state.vectorised import BLOCK, VECTOR, Program, Term
 from shift_nb.engine.kernel.vectorised.interpreter import list_doubts
 from shift_nb.engine.kernel.vectorised.sweeps import run_all, scatter
 from shift_nb.engine.subset.arithmetic import finite
+from shift_nb.engine.subset.memory import copy
 from shift_nb.engine.subset.types import Array, independent, inline
 from shift_nb.engine.tolerances import GRAZE
 
@@ -58,18 +59,6 @@ def _is_clear(a: float, b: float, c: float, d: float) -> bool:
 
 
 @inline
-def _keep_sample(margins: Array[float], third: int, n: int) -> None:
-    """Whole vectors, as the programs work."""
-    first = 0
-    while first < n:
-        sample = margins.at(Term.RATE * BLOCK + first)
-        kept = margins.at((EARLIER + third) * BLOCK + first)
-        for i in independent(VECTOR):
-            kept[i] = sample[i]
-        first += VECTOR
-
-
-@inline
 def _judge(margins: Array[float], doubts: Array[int], n: int) -> None:
     a, last = margins.at(EARLIER * BLOCK), margins.at(Term.RATE * BLOCK)
     b, c, first = a.at(BLOCK), a.at(2 * BLOCK), 0
@@ -90,7 +79,7 @@ def _take_in_sample(k: Kernel, program: Program, third: int) -> None:
         for j in range(program.results):
             margins = block.at(term_offset(0, j))
             if third < 3:
-                _keep_sample(margins, third, n)
+                copy(margins.at((EARLIER + third) * BLOCK), margins.at(Term.RATE * BLOCK), n)
             else:
                 _judge(margins, aligned(program.shared).words, n)
         if third == 3:

@@ -197,7 +197,6 @@ class Stepper(Struct):
     clusters: Vector[Cluster]
     recruits: Vector[Component]
     deferred: Vector[Component]
-    motions: Vector[Motion]  # of a block of lanes
     paths: Vector[Path]  # of all lanes, in their order
     moving: int  # components with integrated variables
     work: int  # steps of single components in this window
